@@ -1,0 +1,68 @@
+cmake_minimum_required(VERSION 3.26)
+project(pywarr LANGUAGES CXX)
+
+option(PYWARR_WERROR "Treat compiler warnings as errors" OFF)
+option(PYWARR_UNITY "Compile each instruction set as few large files: quicker once, slower to rebuild" ON)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC)
+  set(all_instruction_sets baseline avx2 avx512)
+else()
+  set(all_instruction_sets baseline)
+endif()
+set(PYWARR_INSTRUCTION_SETS "${all_instruction_sets}" CACHE STRING "Instruction sets to build, slowest first")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Link-time optimisation could move code between instruction sets.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+include(cmake/header_libraries.cmake)
+
+add_library(common INTERFACE)
+target_include_directories(common INTERFACE src/cpp)
+target_link_libraries(common INTERFACE header_libraries Threads::Threads)
+if(NOT MSVC)
+  target_compile_options(common INTERFACE -Wall -Wextra -Wpedantic -Wconversion -fno-math-errno
+                                          $<$<BOOL:${PYWARR_WERROR}>:-Werror>)
+endif()
+
+# Compiled once, for the baseline.
+file(GLOB portable_sources CONFIGURE_DEPENDS src/cpp/core/*.cpp src/cpp/bindings/*.cpp)
+foreach(name fft gauss special)
+  list(APPEND portable_sources ${PROJECT_SOURCE_DIR}/src/cpp/numerics/${name}.cpp)
+endforeach()
+pybind11_add_module(_core ${portable_sources})
+target_link_libraries(_core PRIVATE common)
+set_source_files_properties(src/cpp/bindings/module.cpp PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
+
+# Compiled for each instruction set, in a namespace of that name. The linker keeps the first copy of
+# an inline function that it meets, so the sets are linked slowest first.
+file(GLOB kernel_sources CONFIGURE_DEPENDS src/cpp/numerics/*.cpp src/cpp/lifetimes/*.cpp src/cpp/kernels/*.cpp)
+list(REMOVE_ITEM kernel_sources ${portable_sources})
+set(avx2_flags -mavx2 -mfma -ffp-contract=fast)
+set(avx512_flags ${avx2_flags} -mavx512f -mavx512dq -mavx512cd -mavx512vl)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC 12 reports false uninitialised values inside its own AVX-512 headers.
+  list(APPEND avx512_flags -Wno-uninitialized -Wno-maybe-uninitialized)
+endif()
+foreach(set IN LISTS PYWARR_INSTRUCTION_SETS)
+  add_library(kernels_${set} OBJECT ${kernel_sources})
+  set_target_properties(kernels_${set} PROPERTIES UNITY_BUILD ${PYWARR_UNITY} UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_definitions(kernels_${set} PRIVATE PYWARR_ISA=${set})
+  if(NOT PYWARR_UNITY)
+    target_precompile_headers(kernels_${set} PRIVATE src/cpp/numerics/simd.hpp <algorithm> <functional> <vector>)
+  endif()
+  target_compile_options(kernels_${set} PRIVATE ${${set}_flags})
+  target_link_libraries(kernels_${set} PRIVATE common)
+  target_compile_definitions(_core PRIVATE PYWARR_HAS_${set})
+  target_link_libraries(_core PRIVATE "$<FILTER:$<TARGET_OBJECTS:kernels_${set}>,EXCLUDE,[gp]ch$>")
+  add_dependencies(_core kernels_${set})
+endforeach()
+
+install(TARGETS _core DESTINATION pywarr)

@@ -1,0 +1,52 @@
+"""Times each workload beside its peers and prints the ratios. Run with ``pytest bench``."""
+
+import math
+import time
+
+import pytest
+
+_COMPARISONS = []
+
+
+def seconds(run):
+    start = time.perf_counter()
+    run()
+    return time.perf_counter() - start
+
+
+class Race:
+    """One of pywarr's calls, timed per point. Rivals are timed in turns with it, so drift in the machine cancels."""
+
+    def __init__(self, benchmark, name, run, points):
+        self.benchmark, self.name, self.run, self.points = benchmark, name, run, points
+        self.result = benchmark(run)
+        benchmark.extra_info.update(workload=name, points=points, rivals={})
+
+    def beside(self, rival, run, points, target, rounds=5):
+        """Record how many times faster than ``run``, per point, this is. Returns what ``run`` returns."""
+        result = run()
+        if self.benchmark.disabled:
+            return result
+        ours = theirs = math.inf
+        for _ in range(rounds):
+            ours = min(ours, *(seconds(self.run) / self.points for _ in range(3)))
+            theirs = min(theirs, seconds(run) / points)
+        self.benchmark.extra_info["rivals"][rival] = {"ours": ours, "theirs": theirs, "target": target}
+        _COMPARISONS.append((self.name, rival, ours, theirs, target))
+        return result
+
+
+@pytest.fixture
+def race(benchmark):
+    return lambda name, run, points=1: Race(benchmark, name, run, points)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if _COMPARISONS:
+        terminalreporter.section("per point, beside the peers")
+    for name, rival, ours, theirs, target in _COMPARISONS:
+        verdict = "met" if theirs / ours >= target else "SHORT"
+        terminalreporter.line(
+            f"{name:34}{ours * 1e6:10.2f} us  {rival:20}{theirs * 1e6:12.1f} us "
+            f"{theirs / ours:10.2f}x  target {target:g}x {verdict}"
+        )

@@ -1,0 +1,51 @@
+"""The other libraries' calls. voles is GPL, so it is imported here and nowhere in the package."""
+
+import warnings
+
+import numpy as np
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import voles
+    from relife.lifetime_models import ParametricProportionalHazard, Weibull
+    from relife.stochastic_processes import RenewalProcess
+    from surpyval.recurrent import GeneralizedOneRenewal
+
+
+def _weibull(shape, scale):
+    def pdf(t):
+        return shape / scale * (t / scale) ** (shape - 1) * np.exp(-((t / scale) ** shape))
+
+    return pdf, lambda t: -np.expm1(-((t / scale) ** shape))
+
+
+def voles_renewal(shape, scale, time):
+    pdf, cdf = _weibull(shape, scale)
+    grid = np.linspace(0, time, 193)
+    values = voles.solve_VIE_2(
+        kernel_values=pdf(grid), g_values=cdf(grid), time_step=time / 192, coll_divs=4, quadrature="collocation"
+    )
+    return values[-1]
+
+
+def voles_graded_renewal(shape, scale, time):
+    pdf, cdf = _weibull(shape, scale)
+    values = voles.function_solve_VIE_2(
+        kernel=pdf,
+        g=cdf,
+        mesh_breakpoints=time * np.linspace(0, 1, 13) ** 3,
+        coll_nodes=voles.radau_iia_nodes(5),
+        kernel_singularity={0.0: 1 - shape},
+    )
+    return values[-1, -1]
+
+
+def relife_renewal(shape, scales, time):
+    """One shape and many scales, as covariates."""
+    regression = ParametricProportionalHazard(Weibull(shape=shape, rate=1.0), coefficients=(1.0,))
+    return RenewalProcess(regression.freeze(-shape * np.log(scales))).renewal_function(time, 901)[1]
+
+
+def surpyval_geometric(time):
+    """Weibull(shape 2, scale 1) gaps that grow by 10% each, from 100,000 simulated histories."""
+    return GeneralizedOneRenewal.from_params([1, 2], 0.1).mcf(time, items=100_000)

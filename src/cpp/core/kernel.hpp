@@ -1,0 +1,49 @@
+// The interface between the batch driver and the kernels of one instruction set.
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <stdexcept>
+#include <string_view>
+
+#include "core/estimate.hpp"
+
+namespace pywarr {
+
+/// The parameters of one point, read in the order in which the Python layer lists them.
+class Arguments {
+public:
+    explicit Arguments(std::span<const std::span<const double>> values) : values_(values) {}
+
+    std::span<const double> list() {
+        if (next_ == values_.size() || values_[next_].empty()) throw std::logic_error("a kernel argument is missing");
+        return values_[next_++];
+    }
+    double number() { return list().front(); }
+    bool flag() { return number() != 0; }
+    template <class Enum>
+    Enum choice() {
+        return static_cast<Enum>(static_cast<int>(number()));
+    }
+
+private:
+    std::span<const std::span<const double>> values_;
+    std::size_t next_ = 0;
+};
+
+struct Kernel {
+    std::string_view name;
+    /// Fills `results[i]` for `times[i]`; all other parameters are common. Safe to call from several threads.
+    void (*solve)(Arguments& arguments, std::span<const double> times, const Accuracy& accuracy,
+                  std::span<Estimate> results);
+    /// The most times worth passing in one call: 1 if they share no work.
+    std::size_t curve_size;
+};
+
+/// The kernels, compiled for one instruction set.
+struct KernelSet {
+    std::string_view instruction_set;
+    std::span<const Kernel> kernels;
+};
+
+}  // namespace pywarr

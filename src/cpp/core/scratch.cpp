@@ -1,0 +1,30 @@
+#include "core/scratch.hpp"
+
+namespace pywarr {
+namespace {
+constexpr std::size_t lines_per_block = 8192;
+}
+
+Scratch::Arena::Arena() { blocks.push_back({std::unique_ptr<Line[]>(new Line[lines_per_block]), lines_per_block}); }
+
+void Scratch::Arena::open_block(std::size_t lines) {
+    if (block + 1 == blocks.size() || blocks[block + 1].size < lines) {
+        blocks.resize(block + 1);
+        const std::size_t size = std::max(lines, lines_per_block);
+        blocks.push_back({std::unique_ptr<Line[]>(new Line[size]), size});
+    }
+    ++block;
+    used = 0;
+}
+
+Scratch::Arena& Scratch::thread_arena() {
+    thread_local Arena arena;
+    return arena;
+}
+
+Scratch::Trim::~Trim() {
+    Arena& arena = thread_arena();
+    arena.blocks.resize(arena.block + 1);
+}
+
+}  // namespace pywarr

@@ -1,0 +1,28 @@
+// Expectations over the first failure alone.
+#pragma once
+
+#include <functional>
+#include <span>
+
+#include "core/estimate.hpp"
+#include "lifetimes/lifetime.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+/// exp(-H) for a computed cumulative hazard H, with its rounding.
+Estimate survival_from(double cumulative_hazard);
+
+void survival(const Lifetime& life, std::span<const double> times, std::span<Estimate> results);
+
+/// int_start^end exp(-discount_rate t) g(H(t)) dt, for a bounded g of the cumulative hazard.
+Estimate integrate_over_time(const Lifetime& life, const std::function<double(double)>& g, double start, double end,
+                             double discount_rate, const Tolerance& tolerance);
+
+/// int_0^end exp(-discount_rate t) d g(H(t)), for an increasing g with g(0) = 0.
+Estimate discounted_increase(const Lifetime& life, const std::function<double(double)>& g, double end,
+                             double discount_rate, const Tolerance& tolerance);
+
+/// The discounted number of replacements when each one restarts the cover.
+Estimate renewing_replacements(const Lifetime& life, double cover, double discount_rate, const Tolerance& tolerance);
+
+}  // namespace pywarr::PYWARR_ISA

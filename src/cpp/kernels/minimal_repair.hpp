@@ -1,0 +1,22 @@
+// Minimal repair: the count is Poisson, with the cumulative hazard as its mean.
+#pragma once
+
+#include "kernels/process.hpp"
+#include "lifetimes/lifetime.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+class MinimalRepair final : public Process {
+public:
+    explicit MinimalRepair(const Lifetime& life) : life_(life) {}
+
+    void no_failure(std::span<const double> times, std::span<Estimate> results) const override;
+    /// All claims have the first price.
+    void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
+                  std::span<Estimate> results) const override;
+
+private:
+    const Lifetime& life_;
+};
+
+}  // namespace pywarr::PYWARR_ISA

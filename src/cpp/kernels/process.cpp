@@ -1,0 +1,99 @@
+#include "kernels/process.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "numerics/bands.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+constexpr double negligible_explosion = 1e-9;
+constexpr double max_series_terms = 0x1p40;
+
+/// Enough accuracy to tell which side of `threshold` a probability is on, and to report it.
+Accuracy deciding(double threshold, double rtol, Method method) { return {{rtol, rtol * threshold}, method}; }
+
+/// Marks as infinite the times with an explosion probability of `threshold` or more, and solves the rest.
+template <class Solve>
+void unless_exploding(const Process& process, double threshold, std::span<const double> times, Method method,
+                      std::span<Estimate> results, Solve solve) {
+    if (!process.can_explode()) return solve(times, results);
+    process.evaluate({Quantity::explosion}, times, deciding(threshold, 1e-3, method), results);
+    for (Estimate& result : results) {
+        const Estimate p = result;
+        if (p.value + p.error < 1.01 * threshold && p.value < threshold) {
+            result = {};
+        } else {
+            const bool certain = p.value - p.error > 0.99 * threshold;
+            result = {infinity, certain ? 0 : infinity, certain ? std::min(p.value, 1.0) : 0};
+        }
+    }
+    solve_where(times, results, [&](std::size_t i) { return results[i].value == 0; }, solve);
+}
+
+/// The stopping rule of Samatlı-Paç and Taner (2009): the first n with F_n < series_tol, or `cap` if
+/// that comes sooner. NaN if some F_n cannot be found.
+double last_series_term(const Process& process, double time, double series_tol, double cap, Method method) {
+    bool reliable = true;
+    const auto stops = [&](double n) {
+        Estimate cdf = unknown;
+        process.evaluate({Quantity::failure_cdf, n}, {&time, 1}, deciding(series_tol, 1e-6, method), {&cdf, 1});
+        reliable = reliable && cdf.error <= std::max(std::abs(cdf.value - series_tol), 1e-5 * series_tol);
+        return !reliable || cdf.value < series_tol;
+    };
+    double low = 0, high = 1;
+    while (high < cap && !stops(high)) {
+        if (high > max_series_terms) return unknown.value;
+        low = std::exchange(high, std::min(2 * high, cap));
+    }
+    while (high - low > 1) {
+        const double middle = std::floor((low + high) / 2);
+        (stops(middle) ? high : low) = middle;
+    }
+    return reliable ? high : unknown.value;
+}
+
+void moment(const Process& process, const Statistic& statistic, double series_tol, std::span<const double> times,
+            const Accuracy& accuracy, std::span<Estimate> results) {
+    const auto solve = [&](std::span<const double> some_times, std::span<Estimate> estimates) {
+        if (series_tol == 0) return process.evaluate(statistic, some_times, accuracy, estimates);
+        for (std::size_t i = 0; i < some_times.size(); ++i) {
+            Statistic capped = statistic;
+            capped.cap = last_series_term(process, some_times[i], series_tol, statistic.cap, accuracy.method);
+            estimates[i] = unknown;
+            if (!std::isnan(capped.cap))
+                process.evaluate(capped, some_times.subspan(i, 1), accuracy, estimates.subspan(i, 1));
+        }
+    };
+    if (std::isfinite(statistic.cap)) return solve(times, results);
+    unless_exploding(process, series_tol > 0 ? series_tol : negligible_explosion, times, accuracy.method, results,
+                     solve);
+}
+
+}  // namespace
+
+void count_statistic(const Process& process, Statistic statistic, double series_tol, std::span<const double> times,
+                     const Accuracy& accuracy, std::span<Estimate> results) {
+    using enum Quantity;
+    if (statistic.quantity == pmf && statistic.n == statistic.cap) statistic.quantity = failure_cdf;
+    if (statistic.quantity == mean && statistic.prices.back() == 0) {
+        statistic.cap = std::min(statistic.cap, static_cast<double>(statistic.prices.size() - 1));
+    }
+    const Quantity quantity = statistic.quantity;
+    const bool about_n = quantity == pmf || quantity == failure_cdf,
+               is_moment = quantity == mean || quantity == variance;
+    std::fill(results.begin(), results.end(), Estimate{about_n && statistic.n == 0 ? 1.0 : 0.0});
+    if (about_n && (statistic.n > statistic.cap || (quantity == failure_cdf && statistic.n == 0))) return;
+    if ((is_moment && statistic.cap == 0) || (quantity == explosion && !process.can_explode())) return;
+
+    const auto solve = [&](std::span<const double> positive_times, std::span<Estimate> estimates) {
+        if (is_moment) return moment(process, statistic, series_tol, positive_times, accuracy, estimates);
+        if (about_n && statistic.n == 0) return process.no_failure(positive_times, estimates);
+        process.evaluate(statistic, positive_times, accuracy, estimates);
+    };
+    solve_where(times, results, [&](std::size_t i) { return times[i] > 0; }, solve);
+    for (Estimate& result : results) result.value = std::clamp(result.value, 0.0, is_moment ? infinity : 1.0);
+}
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,29 @@
+// Failure processes, and the rules on caps and explosion that they all share.
+#pragma once
+
+#include <span>
+
+#include "core/estimate.hpp"
+#include "kernels/statistic.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+class Process {
+public:
+    virtual ~Process() = default;
+
+    /// P(N = 0) at each time.
+    virtual void no_failure(std::span<const double> times, std::span<Estimate> results) const = 0;
+    virtual bool can_explode() const { return false; }
+    /// Times are positive, and 1 <= n < cap for a pmf. Explosion is asked of a process only if it can
+    /// explode, and an uncapped mean or variance only where explosion is negligible: it is then E[N; N < infinity].
+    virtual void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
+                          std::span<Estimate> results) const = 0;
+};
+
+/// Any statistic at any times >= 0. An uncapped mean or variance is infinite where the explosion probability
+/// is 1e-9 or more. A positive `series_tol` instead caps the count at the first n with F_n < series_tol.
+void count_statistic(const Process& process, Statistic statistic, double series_tol, std::span<const double> times,
+                     const Accuracy& accuracy, std::span<Estimate> results);
+
+}  // namespace pywarr::PYWARR_ISA

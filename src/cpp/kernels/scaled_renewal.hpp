@@ -1,0 +1,70 @@
+// Processes whose gaps are independent, scaled lifetimes: renewal, quasi-renewal, improved and sequence repair.
+#pragma once
+
+#include "kernels/gap_series.hpp"
+#include "kernels/process.hpp"
+#include "lifetimes/lifetime.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+/// Where the failure times stand relative to a horizon; the basis for choosing a grid or a contour.
+struct GapSketch {
+    /// About how many gaps fit, at most the number that the statistic involves.
+    double count;
+    /// The horizon over the standard deviation of the last failure time that fits.
+    double sharpness;
+    /// See `Outlook::last_peak`.
+    double last_peak;
+};
+
+class ScaledRenewal final : public Process {
+public:
+    /// Gap 1 comes from `first` and the others from `life`. The first scale is 1.
+    ScaledRenewal(const Lifetime& first, const Lifetime& life, const GapScales& scales)
+        : first_(first), life_(life), scales_(scales) {}
+
+    void no_failure(std::span<const double> times, std::span<Estimate> results) const override;
+    bool can_explode() const override { return scales_.ratio < 1; }
+    void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
+                  std::span<Estimate> results) const override;
+
+    const Lifetime& first() const { return first_; }
+    const Lifetime& life() const { return life_; }
+    const GapScales& scales() const { return scales_; }
+    /// The first gap from which each is `ratio` times the one before.
+    double first_alike() const {
+        return std::max(static_cast<double>(scales_.listed.size()), &first_ == &life_ ? 1.0 : 2.0);
+    }
+
+    /// `digits` is -ln of the smallest ripple in the count that matters.
+    GapSketch sketch(double horizon, double last_gap, double digits) const;
+    /// An upper bound on the expected count; infinite if the gaps shrink for ever.
+    double count_bound(double time) const;
+    /// The mean of all gaps after n together, if they shrink.
+    double mean_after(double n, double life_mean) const {
+        return life_mean * life_.unit() * scales_.at(n + 1) / (1 - scales_.ratio);
+    }
+    /// Whether the term n = 1 of a statistic is left to `first_term`.
+    static bool has_exact_first_term(const Statistic& statistic) {
+        return statistic.discount_rate == 0 && statistic.payoff().first == 1;
+    }
+    /// That term at each time, into a padded array; zeros if it is not left out.
+    void first_term(const Statistic& statistic, std::span<const double> times, double* values) const;
+
+private:
+    /// An upper bound on P(N < n).
+    double shortfall_bound(double n, double time) const;
+
+    const Lifetime &first_, &life_;
+    const GapScales scales_;
+};
+
+/// By multiplying Laplace transforms and inverting.
+void evaluate_by_transform(const ScaledRenewal& process, const Statistic& statistic, std::span<const double> times,
+                           const Tolerance& tolerance, std::span<Estimate> results);
+
+/// By recursive composite-Simpson convolution on a ladder of uniform grids.
+void evaluate_by_simpson(const ScaledRenewal& process, const Statistic& statistic, std::span<const double> times,
+                         const Tolerance& tolerance, std::span<Estimate> results);
+
+}  // namespace pywarr::PYWARR_ISA

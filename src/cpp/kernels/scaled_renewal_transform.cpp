@@ -1,0 +1,146 @@
+// The n-fold convolution as a product of Laplace transforms.
+#include "kernels/scaled_renewal.hpp"
+#include "lifetimes/gap_transform.hpp"
+#include "numerics/laplace_inversion.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+/// Distributions as transforms along a contour; see `GapSeries`.
+class TransformAlgebra {
+public:
+    using Element = ComplexArray;
+
+    TransformAlgebra(const ScaledRenewal& process, const Contour& contour, double discount_rate, Budget& budget)
+        : process_(process),
+          contour_(contour),
+          budget_(budget),
+          discount_rate_(discount_rate),
+          later_gaps_(process.life(), contour, discount_rate, scratch_, budget),
+          growth_(std::exp(contour.damping)) {}
+
+    Element zero() { return {scratch_.filled(contour_.size), scratch_.filled(contour_.size)}; }
+    Element start() { return {scratch_.filled(contour_.size, 1), scratch_.filled(contour_.size)}; }
+
+    Element gap(double n) {
+        if (n == 1 && &process_.first() != &process_.life()) {
+            GapTransform(process_.first(), contour_, discount_rate_, scratch_, budget_).sample(1, gap_, complement_);
+        } else {
+            later_gaps_.sample(process_.scales().at(n), gap_, complement_);
+        }
+        return gap_;
+    }
+    Element all_powers() {
+        const Element sum = zero();
+        for (std::size_t k = 0; k < contour_.size; k += lanes) sum.set(k, gap_.at(k) * reciprocal(complement_.at(k)));
+        return sum;
+    }
+
+    void assign(Element& a, const Element& b) const {
+        for (std::size_t k = 0; k < contour_.size; k += lanes) a.set(k, b.at(k));
+    }
+    void multiply(Element& a, const Element& b) {
+        for (std::size_t k = 0; k < contour_.size; k += lanes) a.set(k, a.at(k) * b.at(k));
+        budget_.spend(static_cast<double>(contour_.size) + 30);
+    }
+    void add(Element& a, double weight, const Element& b) const {
+        for (std::size_t k = 0; k < contour_.size; k += lanes) a.set(k, a.at(k) + b.at(k) * Vec(weight));
+    }
+
+    /// Chernoff's bound.
+    double bound(const Element& a) const { return growth_ * a.real[0]; }
+    double growth() const { return growth_; }
+    bool vanish_after(double n) {
+        if (life_mean_ == 0) {
+            life_mean_ = process_.life().mean();
+            const double frequency = (contour_.top_frequency() + contour_.damping) / contour_.horizon + discount_rate_;
+            unseen_time_ = std::exp(-contour_.digits) / frequency;
+        }
+        return process_.scales().at(n + 1) == 0 || process_.mean_after(n, life_mean_) < unseen_time_;
+    }
+    double negligible() const { return contour_.negligible; }
+    double gaps_to_horizon() const { return process_.count_bound(contour_.horizon); }
+    bool in_budget() const { return !budget_.exhausted(); }
+
+private:
+    const ScaledRenewal& process_;
+    const Contour& contour_;
+    Budget& budget_;
+    const double discount_rate_;
+    Scratch scratch_;
+    GapTransform later_gaps_;
+    const double growth_;
+    const Element gap_ = zero(), complement_ = zero();
+    double life_mean_ = 0, unseen_time_ = 0;
+};
+
+class CountTransform final : public Transform {
+public:
+    CountTransform(const ScaledRenewal& process, const Statistic& statistic)
+        : process_(process), statistic_(statistic), payoffs_{statistic.payoff(0), statistic.payoff(1)} {}
+
+    bool is_variance() const override { return statistic_.quantity == Quantity::variance; }
+
+    Outlook outlook(double horizon, const Tolerance& tolerance) const override {
+        const Payoff& payoff = payoffs_[0];
+        const bool is_moment = payoff.first == 1 && statistic_.quantity != Quantity::pmf;
+        const double digits = 2 - std::log(tolerance.rtol + 1e-16);
+        const GapSketch sketch = process_.sketch(horizon, payoff.last, is_variance() ? digits + 6 : digits);
+        const double spread = std::min({process_.first().bulk().spread, process_.life().bulk().spread, 1.0});
+        double typical = 0.02;
+        if (is_variance()) typical = 0.5 * sketch.count * spread * spread;
+        if (statistic_.quantity == Quantity::mean) typical = 0.5 * sketch.count * payoff.largest_price();
+        // A count that ends in a sharp step needs that step's bandwidth, unless its ripples have merged.
+        const bool merged = is_moment && sketch.count < payoff.last && sketch.count > 3 && !process_.can_explode();
+        const double step_frequency =
+            std::min(0.25 * digits * sketch.sharpness, std::sqrt(2 * digits) * sketch.sharpness);
+        return {typical, merged ? 0 : std::min(step_frequency, 400.0), is_moment ? sketch.last_peak : 0,
+                payoff.largest_price(), 1 + std::min(sketch.sharpness, 1e6) + (is_moment ? sketch.count : 0)};
+    }
+
+    double bound(std::size_t function, double time) const override {
+        const Payoff& payoff = payoffs_[function];
+        if (payoff.last - payoff.first <= 1 && statistic_.quantity != Quantity::mean && !is_variance()) return 1;
+        if (std::isinf(payoff.first)) return 1;
+        const double count = std::min(process_.count_bound(time), payoff.last);
+        // Without a cap, an exploding sum is bounded only by the terms that sampling uses.
+        const double guess = std::isinf(count) ? 100 : count;
+        return payoff.largest_price() * guess * (function == 0 ? 1 : std::min(2 * guess + 1, payoff.last));
+    }
+
+    void exact_part(std::span<const double> times, double* values) const override {
+        process_.first_term(statistic_, times, values);
+    }
+
+    bool sample(const Contour& contour, std::span<Spectrum> spectra, Budget& budget) const override {
+        TransformAlgebra algebra(process_, contour, statistic_.discount_rate, budget);
+        GapSeries series(algebra, std::span(payoffs_).first(spectra.size()), process_.scales().ratio,
+                         process_.first_alike());
+        if (!series.sum(ScaledRenewal::has_exact_first_term(statistic_))) return false;
+        const double spread = std::min(process_.first().bulk().spread, process_.life().bulk().spread);
+        for (std::size_t f = 0; f < spectra.size(); ++f) {
+            const auto& total = series.total(f);
+            algebra.assign(spectra[f].values, total.sum);
+            const double depth = process_.scales().ratio == 1 ? series.depth() / 4 : std::sqrt(series.depth());
+            spectra[f].relative_rounding = 2 + (is_variance() ? 2 : 1) * depth;
+            spectra[f].absolute_rounding = total.magnitude / algebra.growth() * (1 + 0.2 / spread);
+            spectra[f].omitted = total.omitted;
+            if (process_.can_explode()) spectra[f].bound = total.weight;
+        }
+        return true;
+    }
+
+private:
+    const ScaledRenewal& process_;
+    const Statistic& statistic_;
+    const std::array<Payoff, 2> payoffs_;
+};
+
+}  // namespace
+
+void evaluate_by_transform(const ScaledRenewal& process, const Statistic& statistic, std::span<const double> times,
+                           const Tolerance& tolerance, std::span<Estimate> results) {
+    invert(CountTransform(process, statistic), times, tolerance, results);
+}
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,52 @@
+#include "lifetimes/lifetime.hpp"
+
+#include <algorithm>
+
+#include "core/scratch.hpp"
+#include "lifetimes/parametric.hpp"
+#include "numerics/simd.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+void Lifetime::hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const {
+    for (std::size_t i = 0; i < padded(count); ++i) {
+        const Hazards at = i < count ? hazards_at(ages[i]) : Hazards{0, 0};
+        cumulative[i] = at.cumulative;
+        if (rates != nullptr) rates[i] = at.rate;
+    }
+}
+
+void Lifetime::cumulative_hazards(const double* times, std::size_t count, double* cumulative) const {
+    Scratch scratch;
+    double* ages = scratch.filled(count, 1);
+    for (std::size_t i = 0; i < count; ++i) ages[i] = times[i] / unit_;
+    hazards(ages, count, cumulative, nullptr);
+}
+
+std::vector<double> Lifetime::landmarks(double end) const {
+    std::vector<double> times;
+    const double centre = bulk_.centre * unit_;
+    if (bulk_.spread < 0.2) {
+        for (const double deviations : {-30, -10, -3, 0, 3, 8}) {
+            times.push_back(centre * std::exp(deviations * bulk_.spread));
+        }
+    }
+    for (double time = 6 * centre; time < end && time > 0; time *= 8) times.push_back(time);
+    std::erase_if(times, [&](double time) { return !(time > 0 && time < end); });
+    return times;
+}
+
+std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments) {
+    enum class Family { weibull, gamma, lognormal, truncated_normal };
+    const Family family = arguments.choice<Family>();
+    const double shape = arguments.number(), scale = arguments.number();
+    switch (family) {
+        case Family::weibull: return make_weibull(shape, scale);
+        case Family::gamma: return make_gamma(shape, scale);
+        case Family::lognormal: return make_lognormal(shape, scale);
+        case Family::truncated_normal: return make_truncated_normal(shape, scale);
+    }
+    throw std::logic_error("unknown lifetime family");
+}
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,66 @@
+// The interface that every solver uses to see a 1-D lifetime.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "core/kernel.hpp"
+#include "numerics/special.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+/// A cheap sketch of a lifetime, used to choose grids.
+struct Bulk {
+    /// Near the mean for a peaked lifetime, and near the median for a skewed one.
+    double centre;
+    /// Roughly the coefficient of variation.
+    double spread;
+    /// The renewal function is at most `renewal_factor (1 + age / centre)`.
+    double renewal_factor;
+};
+
+/// Where the density lives and how fast it varies, to a relative accuracy of exp(-digits).
+struct Profile {
+    /// At age x the density has no angular frequency above log_bandwidth / x + bandwidth.
+    double log_bandwidth, bandwidth;
+    /// ln age outside which the mass, and the second moment, are negligible.
+    double log_low, log_high;
+    /// ln age below which the density is close to a power of the age; -infinity if it never is.
+    double log_power_law;
+};
+
+/// All ages are in multiples of `unit()`, which is what makes results independent of the user's units.
+/// Arrays are padded to whole SIMD vectors, and the padding is computed too.
+class Lifetime {
+public:
+    virtual ~Lifetime() = default;
+
+    double unit() const { return unit_; }
+    const Bulk& bulk() const { return bulk_; }
+
+    /// `tilt` is the rate of an exponential weight exp(-tilt age) under which the profile must hold as well.
+    virtual Profile profile(double digits, double tilt) const = 0;
+    /// age f(age), the density of ln age. Ages under 1e-20 of the typical one may be inexact; `log_ages` never are.
+    virtual void log_age_density(const double* ages, const double* log_ages, std::size_t count,
+                                 double* densities) const = 0;
+    virtual Hazards hazards_at(double age) const = 0;
+    /// The same for positive ages, vectorised. `rates` may be null.
+    virtual void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const;
+    virtual double age_at(double cumulative_hazard) const = 0;
+    virtual double mean() const = 0;
+
+    /// The cumulative hazard at `times` in the user's units.
+    void cumulative_hazards(const double* times, std::size_t count, double* cumulative) const;
+    /// Times in (0, end), in the user's units, between which no feature of the density can hide from a quadrature rule.
+    std::vector<double> landmarks(double end) const;
+
+protected:
+    double unit_ = 1;
+    Bulk bulk_{};
+};
+
+/// Reads a family code and that family's parameters.
+std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments);
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,234 @@
+#include "lifetimes/parametric.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numbers>
+
+#include "numerics/gauss.hpp"
+#include "numerics/vector_math.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+constexpr double log_root_two_pi = 0.91893853320467274178;
+
+/// The bandwidth in ln x of x exp(-x), whose Fourier transform Gamma(1 + i w) falls as exp(-pi w / 2).
+double exponential_bandwidth(double digits) { return 0.64 * digits + 3; }
+
+/// How far down the left tail must be kept, as -ln probability, when a tilt favours it.
+double left_depth(double digits, double tilt) { return digits + std::min(tilt, 250.0); }
+
+/// A bound on the gamma quantile with upper tail exp(-digits).
+double gamma_upper_bound(double shape, double digits) { return shape + std::sqrt(2 * shape * digits) + digits; }
+
+struct VecHazards {
+    Vec cumulative, rate;
+};
+
+VecHazards normal_hazards(Vec z) {
+    if (any(abs(z) > 20.0)) {
+        std::array<double, lanes> cumulative, rate;
+        for (std::size_t lane = 0; lane < lanes; ++lane) {
+            const Hazards at = pywarr::normal_hazards(z.get(lane));
+            cumulative[lane] = at.cumulative;
+            rate[lane] = at.rate;
+        }
+        return {load(cumulative.data()), load(rate.data())};
+    }
+    const Vec tail = 0.5 * erfc(abs(z) * (1 / std::numbers::sqrt2));
+    const Vec survival = select(z < 0.0, 1.0 - tail, tail);
+    // ln(1 - tail), corrected for the rounding of 1 - tail.
+    const Vec correction = select(z < 0.0, (1.0 - survival) - tail, Vec(0.0));
+    return {-vlog(survival) - correction, vexp(-0.5 * z * z - log_root_two_pi) / survival};
+}
+
+class Weibull final : public Lifetime {
+public:
+    Weibull(double shape, double scale) : shape_(shape) {
+        unit_ = scale;
+        bulk_ = shape >= 1 ? Bulk{1 - 0.45 / (shape + 2), 1.28 / (shape + 0.55), 1.2} : Bulk{1, 1 / shape, 6};
+    }
+
+    Profile profile(double digits, double tilt) const override {
+        return {std::max(shape_, 1.1) * exponential_bandwidth(digits), 0, -left_depth(digits, tilt) / shape_,
+                std::log(gamma_upper_bound(1 + 2 / shape_, digits)) / shape_, -0.7 / shape_};
+    }
+    void log_age_density(const double*, const double* log_ages, std::size_t count, double* densities) const override {
+        for (std::size_t i = 0; i < count; i += lanes) {
+            store(densities + i, vexp(min(shape_ * load(log_ages + i), Vec(7.0))));
+        }
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Vec cumulative = load(densities + i);
+            store(densities + i, shape_ * cumulative * vexp(-cumulative));
+        }
+    }
+    Hazards hazards_at(double age) const override {
+        return {std::pow(age, shape_), shape_ * std::pow(age, shape_ - 1)};
+    }
+    void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const override {
+        for (std::size_t i = 0; i < count; i += lanes) store(cumulative + i, shape_ * vlog(load(ages + i)));
+        for (std::size_t i = 0; i < count; i += lanes) store(cumulative + i, vexp(load(cumulative + i)));
+        for (std::size_t i = 0; i < count && rates != nullptr; i += lanes) {
+            store(rates + i, shape_ * load(cumulative + i) / load(ages + i));
+        }
+    }
+    double age_at(double cumulative_hazard) const override { return std::pow(cumulative_hazard, 1 / shape_); }
+    double mean() const override { return std::exp(log_gamma(1 + 1 / shape_)); }
+
+private:
+    double shape_;
+};
+
+/// The unit is the mean if the shape exceeds 1, which keeps ln age small in the bulk.
+class Gamma final : public Lifetime {
+public:
+    Gamma(double shape, double scale) : shape_(shape), stretch_(std::max(shape, 1.0)) {
+        unit_ = scale * stretch_;
+        bulk_ = {shape / stretch_, 1 / std::sqrt(shape), stretch_ / shape};
+        log_peak_ = shape >= 1 ? log_gamma_peak(shape) : -log_gamma(shape) - 1;
+    }
+
+    Profile profile(double digits, double tilt) const override {
+        const double depth = left_depth(digits, tilt) / shape_;
+        return {1.1 * std::hypot(exponential_bandwidth(digits), std::sqrt(2 * shape_ * digits)), 0,
+                -depth - std::min(std::sqrt(2 * depth), 1.0),
+                std::log(gamma_upper_bound(shape_ + 2, digits) / stretch_), std::log(0.5 / stretch_)};
+    }
+    void log_age_density(const double* ages, const double* log_ages, std::size_t count,
+                         double* densities) const override {
+        for (std::size_t i = 0; i < count; i += lanes) {
+            store(densities + i, vexp(shape_ * load(log_ages + i) - stretch_ * (load(ages + i) - 1.0) + log_peak_));
+        }
+    }
+    Hazards hazards_at(double age) const override {
+        const Hazards standard = gamma_hazards(shape_, stretch_ * age);
+        return {standard.cumulative, stretch_ * standard.rate};
+    }
+    double age_at(double cumulative_hazard) const override {
+        return gamma_age_at(shape_, cumulative_hazard) / stretch_;
+    }
+    double mean() const override { return shape_ / stretch_; }
+
+private:
+    double shape_, stretch_, log_peak_;
+};
+
+class Lognormal final : public Lifetime {
+public:
+    Lognormal(double sigma, double median) : sigma_(sigma) {
+        unit_ = median;
+        bulk_ = {1 + std::min(sigma * sigma / 2, 0.2), sigma, 5};
+    }
+
+    Profile profile(double digits, double tilt) const override {
+        const double curvature = 1 / (sigma_ * sigma_) + std::min(tilt, 2 * digits);
+        return {std::hypot(exponential_bandwidth(digits), std::sqrt(2 * digits * curvature)), 0,
+                -sigma_ * std::sqrt(2 * left_depth(digits, tilt)), sigma_ * (2 * sigma_ + std::sqrt(2 * digits)),
+                -infinity};
+    }
+    void log_age_density(const double*, const double* log_ages, std::size_t count, double* densities) const override {
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Vec z = load(log_ages + i) * (1 / sigma_);
+            store(densities + i, vexp(-0.5 * z * z - log_root_two_pi) * (1 / sigma_));
+        }
+    }
+    Hazards hazards_at(double age) const override {
+        if (age <= 0 || std::isinf(age)) return {std::max(age, 0.0), 0};
+        const Hazards standard = pywarr::normal_hazards(std::log(age) / sigma_);
+        return {standard.cumulative, standard.rate / (sigma_ * age)};
+    }
+    void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const override {
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const VecHazards standard = normal_hazards(vlog(load(ages + i)) * (1 / sigma_));
+            store(cumulative + i, standard.cumulative);
+            if (rates != nullptr) store(rates + i, standard.rate / (sigma_ * load(ages + i)));
+        }
+    }
+    double age_at(double cumulative_hazard) const override {
+        return std::exp(sigma_ * normal_age_at(cumulative_hazard));
+    }
+    double mean() const override { return std::exp(sigma_ * sigma_ / 2); }
+
+private:
+    double sigma_;
+};
+
+class TruncatedNormal final : public Lifetime {
+public:
+    TruncatedNormal(double loc, double scale) : loc_(loc / scale), at_cut_(pywarr::normal_hazards(-loc_)) {
+        unit_ = scale;
+        bulk_ = {mean(), std::min(1 / mean(), 0.8), 1};
+    }
+
+    Profile profile(double digits, double tilt) const override {
+        const double depth = left_depth(digits, tilt), low = loc_ - std::sqrt(2 * depth);
+        const double reach = 2 * digits + 20, log_knee = -std::log(2 + 2 * std::abs(loc_));
+        const double high = loc_ >= 0 ? loc_ + std::sqrt(reach) : reach / (std::hypot(loc_, std::sqrt(reach)) - loc_);
+        return {1.1 * exponential_bandwidth(digits), std::sqrt(2 * digits) + 2,
+                low > 0 ? std::log(low) : log_knee - depth, std::log(high), log_knee};
+    }
+    void log_age_density(const double* ages, const double*, std::size_t count, double* densities) const override {
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Vec age = load(ages + i), z = age - loc_;
+            const Vec density = loc_ < 0 ? at_cut_.rate * vexp(age * (loc_ - 0.5 * age))
+                                         : vexp(at_cut_.cumulative - log_root_two_pi - 0.5 * z * z);
+            store(densities + i, age * density);
+        }
+    }
+    Hazards hazards_at(double age) const override {
+        const Hazards parent = pywarr::normal_hazards(age - loc_);
+        if (!near_cut(age)) return {parent.cumulative - at_cut_.cumulative, parent.rate};
+        const GaussRule& rule = gauss_rule(4);
+        double mean_rate = 0;
+        for (std::size_t i = 0; i < rule.order; ++i) {
+            mean_rate += rule.weights[i] * pywarr::normal_hazards(age * rule.nodes[i] - loc_).rate;
+        }
+        return {age * mean_rate, parent.rate};
+    }
+    void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const override {
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const VecHazards parent = normal_hazards(load(ages + i) - loc_);
+            store(cumulative + i, parent.cumulative - at_cut_.cumulative);
+            if (rates != nullptr) store(rates + i, parent.rate);
+        }
+        for (std::size_t i = 0; i < count; ++i) {
+            if (near_cut(ages[i])) cumulative[i] = hazards_at(ages[i]).cumulative;
+        }
+    }
+    double age_at(double cumulative_hazard) const override {
+        if (cumulative_hazard <= 0) return 0;
+        double age = std::max(loc_ + normal_age_at(cumulative_hazard + at_cut_.cumulative), 0.0);
+        for (int step = 0; step < 3 && near_cut(age); ++step) {
+            const Hazards at = hazards_at(age);
+            if (at.rate > 0) age -= (at.cumulative - cumulative_hazard) / at.rate;
+        }
+        return age;
+    }
+    double mean() const override {
+        if (loc_ > -20) return loc_ + at_cut_.rate;
+        double fraction = -loc_;
+        for (double k = 12; k > 1; --k) fraction = k / fraction - loc_;
+        return 1 / fraction;
+    }
+
+private:
+    /// Where the difference of the parent's cumulative hazards would cancel.
+    bool near_cut(double age) const { return loc_ > 0 ? age * (1 + loc_) < 0.05 : age < 0.05 * std::max(1.0, -loc_); }
+
+    double loc_;
+    Hazards at_cut_;
+};
+
+}  // namespace
+
+std::unique_ptr<Lifetime> make_weibull(double shape, double scale) { return std::make_unique<Weibull>(shape, scale); }
+std::unique_ptr<Lifetime> make_gamma(double shape, double scale) { return std::make_unique<Gamma>(shape, scale); }
+std::unique_ptr<Lifetime> make_lognormal(double sigma, double median) {
+    return std::make_unique<Lognormal>(sigma, median);
+}
+std::unique_ptr<Lifetime> make_truncated_normal(double loc, double scale) {
+    return std::make_unique<TruncatedNormal>(loc, scale);
+}
+
+}  // namespace pywarr::PYWARR_ISA

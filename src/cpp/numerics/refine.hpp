@@ -1,0 +1,62 @@
+// Refinement with error control, for every solver that works on a ladder of grids.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+
+#include "core/estimate.hpp"
+#include "core/scratch.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+/// How a solver's error falls from one level to the next.
+struct Convergence {
+    /// The known ratio of successive errors, which is extrapolated away; 0 if the solver only
+    /// promises that each level is much better than the last.
+    double ratio = 0;
+    int max_levels = 24;
+};
+
+/// Calls `solve(level, estimates)` for level 0, 1, ... until every entry of `best` meets the tolerance or
+/// `solve` returns false because it is out of budget. `solve` sets each error to the part that
+/// comparing levels cannot reveal, such as rounding. `best` keeps each entry's most accurate level.
+///
+/// Two levels can agree by chance. So with a known ratio the change before the last must also be
+/// small, and without one the error is the whole change, which is that of the coarser level.
+template <class Solve>
+void refine(const Tolerance& tolerance, const Convergence& convergence, std::span<Estimate> best, Solve solve) {
+    Scratch scratch;
+    const std::span<Estimate> current(scratch.take<Estimate>(best.size()), best.size());
+    double* previous = scratch.take(best.size());
+    double* previous_change = scratch.filled(best.size(), infinity);
+    std::fill(best.begin(), best.end(), unknown);
+
+    for (int level = 0; level < convergence.max_levels && solve(level, current); ++level) {
+        bool finished = true;
+        for (std::size_t i = 0; i < best.size(); ++i) {
+            Estimate candidate{current[i].value, infinity};
+            bool at_floor = false;
+            if (level > 0) {
+                const double change = current[i].value - previous[i];
+                double error = std::abs(change);
+                if (convergence.ratio > 0) {
+                    candidate.value += change / (convergence.ratio - 1);
+                    error = std::max(error / 2, previous_change[i] / convergence.ratio);
+                }
+                candidate.error = error + current[i].error;
+                at_floor = error < current[i].error / 4 && current[i].error > tolerance.at(candidate.value);
+                previous_change[i] = std::abs(change);
+            }
+            previous[i] = current[i].value;
+            // A finer level that contradicts the best so far shows that its error was understated.
+            const bool contradicts = std::abs(candidate.value - best[i].value) > best[i].error + candidate.error;
+            if (std::isfinite(candidate.value) && (candidate.error <= best[i].error || contradicts))
+                best[i] = candidate;
+            finished = finished && (at_floor || tolerance.met_by(best[i]));
+        }
+        if (finished) return;
+    }
+}
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,46 @@
+// SIMD vectors for the instruction set that this translation unit is compiled for.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <xsimd/xsimd.hpp>
+
+#include "core/estimate.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+using Vec = xsimd::batch<double>;
+using ComplexVec = xsimd::batch<std::complex<double>>;
+inline constexpr std::size_t lanes = Vec::size;
+
+/// `count` rounded up to whole vectors.
+constexpr std::size_t padded(std::size_t count) { return (count + lanes - 1) / lanes * lanes; }
+
+inline Vec load(const double* source) { return Vec::load_unaligned(source); }
+inline void store(double* target, Vec value) { value.store_unaligned(target); }
+
+/// first, first + 1, first + 2, ...
+inline Vec ramp(double first) {
+    static constexpr double steps[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return load(steps) + first;
+}
+
+/// Complex numbers with the two parts in separate padded arrays.
+struct ComplexArray {
+    double* real;
+    double* imag;
+
+    ComplexVec at(std::size_t index) const { return {load(real + index), load(imag + index)}; }
+    void set(std::size_t index, const ComplexVec& value) const {
+        store(real + index, value.real());
+        store(imag + index, value.imag());
+    }
+};
+
+/// 1 / z, for |z| between 1e-150 and 1e150.
+inline ComplexVec reciprocal(const ComplexVec& z) {
+    const Vec inverse_norm = 1.0 / fma(z.real(), z.real(), z.imag() * z.imag());
+    return {z.real() * inverse_norm, -z.imag() * inverse_norm};
+}
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,104 @@
+#include "numerics/special.hpp"
+
+#include <boost/math/special_functions/erf.hpp>
+#include <boost/math/special_functions/gamma.hpp>
+#include <cmath>
+#include <numbers>
+
+#include "core/estimate.hpp"
+
+namespace pywarr {
+namespace {
+
+namespace policies = boost::math::policies;
+using Quiet =
+    policies::policy<policies::promote_double<false>, policies::domain_error<policies::ignore_error>,
+                     policies::pole_error<policies::ignore_error>, policies::overflow_error<policies::ignore_error>,
+                     policies::evaluation_error<policies::ignore_error>,
+                     policies::rounding_error<policies::ignore_error>>;
+
+constexpr double log_root_two_pi = 0.91893853320467274178;
+/// Beyond this cumulative hazard the survival probability nears underflow.
+constexpr double far_tail = 600;
+
+/// Newton's method from a start near the root; the cumulative hazard is almost linear or quadratic there.
+template <class Evaluate>
+double invert_far_tail(double start, double cumulative_hazard, Evaluate hazards) {
+    if (std::isinf(cumulative_hazard)) return infinity;
+    double x = start;
+    for (int iteration = 0; iteration < 50; ++iteration) {
+        const Hazards at = hazards(x);
+        const double step = (at.cumulative - cumulative_hazard) / at.rate;
+        if (!(std::abs(step) > 2 * epsilon * x)) break;
+        x -= step;
+    }
+    return x;
+}
+
+}  // namespace
+
+double log_gamma(double x) { return boost::math::lgamma(x, Quiet()); }
+
+double log_gamma_peak(double a) {
+    if (a < 20) return a * std::log(a) - a - log_gamma(a);
+    const double r = 1 / (a * a);
+    const double stirling = (1. / 12 - r * (1. / 360 - r * (1. / 1260 - r * (1. / 1680 - r / 1188)))) / a;
+    return std::log(a) / 2 - log_root_two_pi - stirling;
+}
+
+double gamma_p(double a, double x) { return std::isinf(x) ? 1 : boost::math::gamma_p(a, x, Quiet()); }
+double gamma_q(double a, double x) { return std::isinf(x) ? 0 : boost::math::gamma_q(a, x, Quiet()); }
+
+double poisson_term(double a, double x) {
+    if (a == 0 || std::isinf(x)) return std::exp(-x);
+    return boost::math::gamma_p_derivative(a + 1, x, Quiet());
+}
+
+Hazards gamma_hazards(double a, double x) {
+    if (x <= 0) return {0, a < 1 ? infinity : a == 1 ? 1.0 : 0.0};
+    if (std::isinf(x)) return {infinity, 1};
+    const double ratio = x / a;
+    const double log_x_density = log_gamma_peak(a) + a * std::log(ratio) - (x - a);
+    if (x > a + 1 && log_x_density < -far_tail) {
+        // Legendre's continued fraction for x times the hazard rate.
+        double fraction = x + 81 - a;
+        for (double k = 40; k > 0; --k) fraction = x + 2 * k - 1 - a - k * (k - a) / fraction;
+        return {std::log(fraction) - log_x_density, fraction / x};
+    }
+    const double density = boost::math::gamma_p_derivative(a, x, Quiet());
+    if (x < a) {
+        if (const double p = gamma_p(a, x); p < 0.9) return {-std::log1p(-p), density / (1 - p)};
+    }
+    const double q = gamma_q(a, x);
+    return {-std::log(q), density / q};
+}
+
+Hazards normal_hazards(double z) {
+    const double log_density = -z * z / 2 - log_root_two_pi;
+    if (z > 20) {
+        // Laplace's continued fraction for the hazard rate.
+        double rate = z;
+        for (double k = 10; k > 0; --k) rate = z + k / rate;
+        return {std::log(rate) - log_density, rate};
+    }
+    const double tail = std::erfc(std::abs(z) / std::numbers::sqrt2) / 2;
+    if (z < 0) return {-std::log1p(-tail), std::exp(log_density) / (1 - tail)};
+    return {-std::log(tail), std::exp(log_density) / tail};
+}
+
+double gamma_age_at(double a, double cumulative_hazard) {
+    if (cumulative_hazard < 0.7) return boost::math::gamma_p_inv(a, -std::expm1(-cumulative_hazard), Quiet());
+    if (cumulative_hazard < far_tail) return boost::math::gamma_q_inv(a, std::exp(-cumulative_hazard), Quiet());
+    const double start = a + std::sqrt(2 * a * cumulative_hazard) + cumulative_hazard;
+    return invert_far_tail(start, cumulative_hazard, [a](double x) { return gamma_hazards(a, x); });
+}
+
+double normal_age_at(double cumulative_hazard) {
+    using std::numbers::sqrt2;
+    if (cumulative_hazard <= 0) return -infinity;
+    if (cumulative_hazard < 0.7) return -sqrt2 * boost::math::erfc_inv(-2 * std::expm1(-cumulative_hazard), Quiet());
+    if (cumulative_hazard < far_tail) return sqrt2 * boost::math::erfc_inv(2 * std::exp(-cumulative_hazard), Quiet());
+    return invert_far_tail(std::sqrt(2 * cumulative_hazard), cumulative_hazard, normal_hazards);
+}
+
+}  // namespace pywarr

@@ -1,0 +1,32 @@
+// Scalar special functions that stay accurate in the far tails. None throws.
+#pragma once
+
+namespace pywarr {
+
+double log_gamma(double x);
+
+/// ln(a^a e^-a / Gamma(a)), free of cancellation for large a.
+double log_gamma_peak(double a);
+
+/// The regularised incomplete gamma functions P(a, x) and Q(a, x) = 1 - P(a, x).
+double gamma_p(double a, double x);
+double gamma_q(double a, double x);
+
+/// x^a e^-x / Gamma(a + 1): the Poisson probability of a, for real a >= 0.
+double poisson_term(double a, double x);
+
+struct Hazards {
+    double cumulative, rate;
+};
+
+/// -ln Q(a, x) and its derivative in x.
+Hazards gamma_hazards(double a, double x);
+
+/// -ln P(Z > z) and its derivative, for a standard Normal Z.
+Hazards normal_hazards(double z);
+
+/// The x or z with the given cumulative hazard.
+double gamma_age_at(double a, double cumulative_hazard);
+double normal_age_at(double cumulative_hazard);
+
+}  // namespace pywarr

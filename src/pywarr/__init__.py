@@ -1,0 +1,45 @@
+"""Fast warranty cost models with error control."""
+
+from ._core import instruction_set
+from ._cover import Cover
+from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
+from ._lifetimes.parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
+from ._policies.free import FreeRepair, FreeReplacement
+from ._policies.rebate import ProRata
+from ._policies.repair_degree import DynamicRepair, ImprovedRepair, RepairSequence, StaticRepair
+from ._processes.renewal import QuasiRenewal, Renewal
+from ._processes.virtual_age import MinimalRepair
+from ._sweep import sweep
+from ._version import __version__ as __version__
+
+__all__ = [
+    "AccuracyWarning",
+    "Cover",
+    "DynamicRepair",
+    "Estimate",
+    "ExplosionWarning",
+    "Exponential",
+    "FreeRepair",
+    "FreeReplacement",
+    "Gamma",
+    "ImprovedRepair",
+    "Lognormal",
+    "MinimalRepair",
+    "ProRata",
+    "QuasiRenewal",
+    "Renewal",
+    "RepairSequence",
+    "StaticRepair",
+    "TruncatedNormal",
+    "Weibull",
+    "instruction_set",
+    "sweep",
+]
+
+# Pickles and reprs then name the public path, which is the one that stays.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__
+
+# A bad PYWARR_SIMD is reported now, not at the first computation.
+instruction_set()

@@ -1,0 +1,15 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+def evaluate(
+    kernel: str, operands: tuple[ArrayLike, ...], rtol: float, atol: float, simpson: bool, threads: int, /
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_], int, int, float]:
+    """Run a kernel over broadcast operands, of which the first holds the times.
+
+    An operand wrapped in a list, ``[array]``, uses its last axis for a list of numbers. ``threads=0`` is
+    the default count. Returns value, error, converged, the numbers of unconverged and of exploding points,
+    and the largest explosion probability.
+    """
+
+def instruction_set() -> str: ...
+def supported_instruction_sets() -> list[str]: ...

@@ -1,0 +1,87 @@
+"""What every 1-D lifetime offers."""
+
+import enum
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernel import check_size, run_kernel
+from .._model import Model
+from .._validation import COUNT, NOT_NAN, PROBABILITY, InstanceOf, common_shape
+
+
+class Family(enum.IntEnum):
+    """Mirrors ``read_lifetime`` in C++."""
+
+    WEIBULL = 0
+    GAMMA = 1
+    LOGNORMAL = 2
+    TRUNCATED_NORMAL = 3
+
+
+class Function(enum.IntEnum):
+    """Mirrors ``lifetime_function`` in C++."""
+
+    CDF = 0
+    SF = 1
+    PDF = 2
+    HAZARD = 3
+    CUMULATIVE_HAZARD = 4
+    PPF = 5
+    AGE_AT = 6
+    MEAN = 7
+
+
+class Lifetime(Model):
+    """The distribution of the age at which a new item fails. Every method broadcasts."""
+
+    def cdf(self, age: ArrayLike) -> Any:
+        """The probability of failing by ``age``."""
+        return self._at_age(Function.CDF, age)
+
+    def sf(self, age: ArrayLike) -> Any:
+        """The probability of surviving past ``age``."""
+        return self._at_age(Function.SF, age)
+
+    def pdf(self, age: ArrayLike) -> Any:
+        """The density at ``age``."""
+        return self._at_age(Function.PDF, age)
+
+    def hazard(self, age: ArrayLike) -> Any:
+        """The failure rate ``pdf / sf``, accurate even where both underflow."""
+        return self._at_age(Function.HAZARD, age)
+
+    def cumulative_hazard(self, age: ArrayLike) -> Any:
+        """``-log(sf)``, accurate even where ``sf`` underflows."""
+        return self._at_age(Function.CUMULATIVE_HAZARD, age)
+
+    def ppf(self, probability: ArrayLike) -> Any:
+        """The age by which the given share of items has failed."""
+        return self._evaluate(Function.PPF, "probability", PROBABILITY.check("probability", probability))
+
+    def mean(self) -> Any:
+        """The expected life."""
+        return self._evaluate(Function.MEAN, "age", 0.0)
+
+    def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Any:
+        """``n`` random lives for each parameter point, along a new first axis."""
+        hazards = np.random.default_rng(seed).standard_exponential(check_size((COUNT.check("n", n), *self._shape)))
+        return self._evaluate(Function.AGE_AT, "n", hazards)
+
+    def _operands(self) -> tuple[Any, ...]:
+        """The family code and parameters, as ``read_lifetime`` reads them."""
+        raise NotImplementedError
+
+    def _at_age(self, function: Function, age: ArrayLike) -> Any:
+        return self._evaluate(function, "age", NOT_NAN.check("age", age))
+
+    def _evaluate(self, function: Function, name: str, points: Any) -> Any:
+        if self._shape:
+            check_size(common_shape({**self._field_shapes(), name: np.shape(points)}))
+        return run_kernel("lifetime_function", (points, function, *self._operands())).value[()]
+
+
+_DESCRIPTION = "a lifetime such as Weibull(shape=2, scale=3)"
+Life: TypeAlias = Annotated[Lifetime, InstanceOf(Lifetime, _DESCRIPTION)]
+OptionalLife: TypeAlias = Annotated[Lifetime | None, InstanceOf(Lifetime, _DESCRIPTION, optional=True)]

@@ -1,0 +1,90 @@
+"""The built-in 1-D lifetimes."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._model import model
+from .._validation import POSITIVE, Finite, Positive, common_shape
+from .base import Family, Lifetime
+
+
+def _scale_for_mean(mean: ArrayLike, standard: Lifetime) -> Any:
+    mean = POSITIVE.check("mean", mean)
+    common_shape({"mean": np.shape(mean), **standard._field_shapes()})
+    return mean / standard.mean()
+
+
+@model
+class Weibull(Lifetime):
+    r"""Survival :math:`\exp(-(t/\text{scale})^\text{shape})`. The hazard rises if ``shape > 1``."""
+
+    shape: Positive
+    scale: Positive
+
+    @classmethod
+    def from_mean(cls, mean: ArrayLike, shape: ArrayLike) -> Self:
+        """The Weibull with the given mean life."""
+        return cls(shape=shape, scale=_scale_for_mean(mean, cls(shape=shape, scale=1.0)))
+
+    def _operands(self) -> tuple[Any, ...]:
+        return Family.WEIBULL, self.shape, self.scale
+
+
+@model
+class Gamma(Lifetime):
+    """The gamma distribution, with mean ``shape * scale``."""
+
+    shape: Positive
+    scale: Positive
+
+    @classmethod
+    def from_mean(cls, mean: ArrayLike, shape: ArrayLike) -> Self:
+        """The gamma distribution with the given mean life."""
+        return cls(shape=shape, scale=_scale_for_mean(mean, cls(shape=shape, scale=1.0)))
+
+    def _operands(self) -> tuple[Any, ...]:
+        return Family.GAMMA, self.shape, self.scale
+
+
+@model
+class Exponential(Lifetime):
+    """A constant hazard, with mean ``scale``."""
+
+    scale: Positive
+
+    @classmethod
+    def from_mean(cls, mean: ArrayLike) -> Self:
+        """The exponential distribution with the given mean life."""
+        return cls(scale=POSITIVE.check("mean", mean))
+
+    def _operands(self) -> tuple[Any, ...]:
+        return Family.WEIBULL, 1.0, self.scale
+
+
+@model
+class Lognormal(Lifetime):
+    """A life whose logarithm is Normal with standard deviation ``sigma``. The median is ``scale``."""
+
+    sigma: Positive
+    scale: Positive
+
+    @classmethod
+    def from_mean(cls, mean: ArrayLike, sigma: ArrayLike) -> Self:
+        """The lognormal distribution with the given mean life."""
+        return cls(sigma=sigma, scale=_scale_for_mean(mean, cls(sigma=sigma, scale=1.0)))
+
+    def _operands(self) -> tuple[Any, ...]:
+        return Family.LOGNORMAL, self.sigma, self.scale
+
+
+@model
+class TruncatedNormal(Lifetime):
+    """A Normal life conditioned on being positive. ``loc`` and ``scale`` belong to the parent Normal."""
+
+    loc: Finite
+    scale: Positive
+
+    def _operands(self) -> tuple[Any, ...]:
+        return Family.TRUNCATED_NORMAL, self.loc, self.scale

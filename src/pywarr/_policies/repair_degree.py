@@ -1,0 +1,163 @@
+"""The repair-degree policies of Samatlı-Paç and Taner (2009)."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._cover import CoverLike
+from .._kernel import Accuracy, Solution, stack_last
+from .._lifetimes.base import Life
+from .._model import model
+from .._processes.base import Process, Question
+from .._processes.dynamic import DegreeCurve, DynamicRenewal
+from .._processes.renewal import QuasiRenewal, ScaledRenewal
+from .._validation import NON_NEGATIVE, Cap, NonNegative, NumberLists, Positive, PositiveList, SeriesTol
+from .base import Policy
+
+
+@model
+class RepairDegreePolicy(Policy):
+    """The terms that the four policies share."""
+
+    life: Life
+    cover: CoverLike
+    fixed_cost: NonNegative = 0.0
+    degree_cost: NonNegative = 0.0
+    max_claims: Cap = None
+    series_tol: SeriesTol = None
+
+    @property
+    def process(self) -> Process:
+        """The failure process that these repairs produce."""
+        raise NotImplementedError
+
+    def _claims(self, accuracy: Accuracy) -> Solution:
+        return self.process._solve(self._question(), self._cover, accuracy)
+
+    def _question(self, prices: Any = None) -> Question:
+        return Question(max_claims=self.max_claims, series_tol=self.series_tol, prices=prices)
+
+    def _price(self, degree: ArrayLike) -> Any:
+        return np.add(self.fixed_cost, np.multiply(self.degree_cost, degree))
+
+
+@model
+class StaticRepair(RepairDegreePolicy):
+    r"""Every repair has the same degree :math:`\alpha`, so gap :math:`n` is scaled by :math:`\alpha^{n-1}`.
+
+    Parameters
+    ----------
+    life : lifetime
+        The life of a new item.
+    cover : Cover or array_like
+        The cover.
+    degree : array_like
+        The degree :math:`\alpha`. Below 1 the process can explode; see ``max_claims``.
+    fixed_cost, degree_cost : array_like
+        A repair of degree ``d`` costs ``fixed_cost + degree_cost * d``.
+    max_claims : array_like, optional
+        Only this many claims are met.
+    series_tol : array_like, optional
+        The paper's stopping rule: count claims up to the first that is less likely than this.
+    """
+
+    degree: Positive
+
+    @property
+    def process(self) -> QuasiRenewal:
+        """The failure process that these repairs produce."""
+        return QuasiRenewal(life=self.life, degree=self.degree)
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        price = self._price(self.degree)
+        return self._claims(accuracy.before_scaling(price)).times(price, accuracy)
+
+
+@model
+class ImprovedRepair(RepairDegreePolicy):
+    r"""The first repair has degree :math:`\beta` and later ones :math:`\alpha`.
+
+    Gap :math:`n \ge 2` is scaled by :math:`\beta\,\alpha^{n-2}`. Other fields are those of `StaticRepair`.
+
+    Parameters
+    ----------
+    improvement : array_like
+        The degree :math:`\beta` of the first repair, usually above 1.
+    degree : array_like
+        The degree :math:`\alpha` of each later repair.
+    """
+
+    improvement: Positive
+    degree: Positive = 1.0
+
+    @property
+    def process(self) -> Process:
+        """The failure process that these repairs produce."""
+        return ScaledRenewal(life=self.life, scales=stack_last(1.0, self.improvement), ratio=self.degree)
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        prices = stack_last(self._price(self.improvement), self._price(self.degree))
+        return self.process._solve(self._question(prices), self._cover, accuracy)
+
+
+@model
+class DynamicRepair(RepairDegreePolicy):
+    r"""A repair at time :math:`s` has degree :math:`\alpha(s)`, which scales the next life alone.
+
+    The cost is the exact expectation, not equation 4 of the paper. Other fields are those of `StaticRepair`.
+
+    Parameters
+    ----------
+    degree : array_like or callable
+        The coefficients of :math:`\alpha` in ascending powers of time, along the last axis, or a function
+        of time. It must be positive throughout the cover.
+    """
+
+    degree: DegreeCurve
+
+    @property
+    def process(self) -> DynamicRenewal:
+        """The failure process that these repairs produce."""
+        return DynamicRenewal(life=self.life, degree=self.degree)
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        return self.process._solve(self._question(), self._cover, accuracy, self.fixed_cost, self.degree_cost)
+
+
+@model
+class RepairSequence(RepairDegreePolicy):
+    """Repair ``n`` has the ``n``-th listed degree, which scales the next life alone.
+
+    The last entry of each list repeats. Other fields are those of `StaticRepair`.
+
+    Parameters
+    ----------
+    degrees : array_like
+        The degrees of repairs 1, 2, ..., along the last axis.
+    claim_costs : array_like, optional
+        The costs of claims 1, 2, ..., in place of ``fixed_cost`` and ``degree_cost``.
+    """
+
+    degrees: PositiveList
+    claim_costs: Annotated[
+        ArrayLike | None, NumberLists(NON_NEGATIVE.requirement, NON_NEGATIVE.holds, optional=True)
+    ] = None
+
+    @property
+    def process(self) -> Process:
+        """The failure process that these repairs produce."""
+        return ScaledRenewal(life=self.life, scales=np.insert(self.degrees, 0, 1.0, axis=-1), ratio=1.0)
+
+    def _check(self) -> None:
+        super()._check()
+        if self.claim_costs is not None and (np.any(self.fixed_cost) or np.any(self.degree_cost)):
+            raise ValueError("give either claim_costs or fixed_cost and degree_cost, not both")
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        prices = self.claim_costs
+        if prices is None:
+            prices = np.expand_dims(self.fixed_cost, -1) + np.expand_dims(self.degree_cost, -1) * np.asarray(
+                self.degrees
+            )
+        return self.process._solve(self._question(prices), self._cover, accuracy)

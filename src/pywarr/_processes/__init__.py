@@ -1,0 +1,1 @@
+"""What a repair does to an item."""

@@ -1,0 +1,75 @@
+"""The process behind `DynamicRepair`."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._cover import Cover
+from .._kernel import Accuracy, Solution, run_kernel
+from .._lifetimes.base import Life
+from .._model import model
+from .._validation import FINITE, FloatArray, NumberLists
+from .base import ONE, Process, Question
+
+
+class _DegreeCurveRule(NumberLists):
+    def check(self, name: str, value: Any) -> Any:
+        return value if callable(value) else super().check(name, value)
+
+
+DegreeCurve: TypeAlias = Annotated[ArrayLike | Callable[[Any], Any], _DegreeCurveRule(FINITE.requirement, FINITE.holds)]
+
+
+@model
+class DynamicRenewal(Process):
+    """A repair at time ``s`` makes the next gap a fresh life times ``degree(s)``."""
+
+    life: Life
+    degree: DegreeCurve
+
+    def _solve(
+        self, question: Question, cover: Cover, accuracy: Accuracy, fixed_cost: Any = 1.0, degree_cost: Any = 0.0
+    ) -> Solution:
+        age = cover._age_limit()
+        operands = (
+            age,
+            *question.operands(),
+            *self.life._operands(),
+            *self._curve_operands(age),
+            fixed_cost,
+            degree_cost,
+        )
+        return run_kernel("dynamic_renewal", operands, accuracy)
+
+    def _curve_operands(self, age: Any) -> tuple[Any, Any]:
+        if not callable(self.degree):
+            return ONE, [self.degree]
+        from .._tabulate import tabulate
+
+        end = float(np.max(age, initial=0))
+        if end == 0:
+            return ONE, ONE
+        edges, coefficients = tabulate("degree", self._positive_degrees, end)
+        return [edges], [coefficients.ravel()]
+
+    def _positive_degrees(self, times: FloatArray) -> FloatArray:
+        assert callable(self.degree)
+        try:
+            returned = self.degree(times)
+        except (TypeError, ValueError):
+            # A function written for single numbers; a real fault in it is raised again here.
+            returned = [self.degree(time) for time in times.tolist()]
+        degrees = np.asarray(returned, dtype=np.float64)
+        if degrees.shape not in ((), times.shape):
+            raise ValueError(
+                f"degree must return one number for each time, got shape {degrees.shape} for {times.size} times"
+            )
+        degrees = np.broadcast_to(degrees, times.shape)
+        if not (valid := (degrees > 0) & (degrees < np.inf)).all():
+            at = np.argmin(valid)
+            raise ValueError(
+                f"degree must stay positive and finite during the cover, got {degrees[at]:g} at time {times[at]:g}"
+            )
+        return degrees

@@ -1,0 +1,162 @@
+"""Study files: TOML that mirrors the objects one to one. Nothing in one is evaluated as code."""
+
+import codecs
+import dataclasses
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._cover import COVER, Cover
+from ._kernel import Accuracy
+from ._model import Model, rules_of
+from ._policies.base import Policy
+from ._processes.base import Process
+from ._validation import COUNT, FINITE, OneOf, describe, suggestion
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 64 * 2**20
+MAX_AXIS_VALUES = 10**8
+
+_TOP_LEVEL = ("format", "quantity", "policy", "process", "arguments", "sweep", "accuracy")
+_SPACING = OneOf("linear", "log")
+
+
+class Study(NamedTuple):
+    model: Model
+    axes: dict[str, Any]
+    quantity: str
+    keywords: dict[str, Any]
+
+
+def read_study(path: Path) -> Study:
+    """Read and check a study file. Errors name the file and the place in it."""
+    try:
+        return _study_from(tomllib.loads(_read_text(path)))
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    except RecursionError:
+        raise ValueError(f"{path}: its tables or lists are nested too deeply") from None
+
+
+def _read_text(path: Path) -> str:
+    with path.open("rb") as file:
+        content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise ValueError(f"a study file may have at most {MAX_FILE_BYTES // 2**20} MB")
+    encoding = "utf-8-sig"
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    # Only comments can hold text outside ASCII, so a legacy code page changes no value.
+    return content.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _study_from(document: dict[str, Any]) -> Study:
+    version = document.get("format", FORMAT_VERSION)
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise ValueError(f"format is {describe(version)}, but this pywarr reads up to {FORMAT_VERSION}; upgrade it")
+    _check_keys(document, _TOP_LEVEL, "the file")
+    sections = [name for name in ("policy", "process") if name in document]
+    if len(sections) != 1:
+        raise ValueError("a study needs one [policy] table or one [process] table")
+    (section,) = sections
+    subject = _model_from(_table(document, section), section)
+    if not isinstance(subject, Policy if section == "policy" else Process):
+        raise ValueError(f"{type(subject).__name__} is not a {section}")
+
+    quantity = document.get("quantity", "expected_cost" if section == "policy" else "mean_count")
+    if not isinstance(quantity, str):
+        raise ValueError(f"quantity must be the name of a method, got {describe(quantity)}")
+    accuracy = _table(document, "accuracy")
+    _check_keys(accuracy, Accuracy._fields, "[accuracy]")
+    arguments = {
+        name: _value_from(value, f"arguments.{name}", name == "cover")
+        for name, value in _table(document, "arguments").items()
+    }
+    return Study(subject, _axes_from(_table(document, "sweep")), quantity, {**arguments, **accuracy})
+
+
+def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+    table = document.get(name, {})
+    if not isinstance(table, dict):
+        raise ValueError(f"{name} must be a table, [{name}], got {describe(table)}")
+    return table
+
+
+def _check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    for key in table:
+        if key not in known:
+            raise ValueError(f"unknown field '{key}' in {where}; {suggestion(key, known)}")
+
+
+def _model_classes() -> dict[str, type[Model]]:
+    import pywarr
+
+    public = {name: getattr(pywarr, name) for name in pywarr.__all__}
+    return {name: item for name, item in public.items() if isinstance(item, type) and issubclass(item, Model)}
+
+
+def _model_from(table: Mapping[str, Any], where: str, default: type[Model] | None = None) -> Model:
+    fields = dict(table)
+    cls = default
+    if "type" in fields:
+        name, classes = str(fields.pop("type")).strip(), _model_classes()
+        cls = next((item for known, item in classes.items() if known.lower() == name.lower()), None)
+        if cls is None:
+            raise ValueError(f"unknown type '{name}' in {where}; {suggestion(name, classes)}")
+    if cls is None:
+        raise ValueError(f'{where} needs a type, such as type = "{"StaticRepair" if where == "policy" else "Weibull"}"')
+
+    rules = rules_of(cls)
+    _check_keys(fields, rules, f"{where} ({cls.__name__})")
+    required = [field.name for field in dataclasses.fields(cls) if field.default is dataclasses.MISSING]  # type: ignore[arg-type]
+    if missing := [name for name in required if name not in fields]:
+        raise ValueError(f"{where} ({cls.__name__}) lacks {', '.join(missing)}")
+    values = {name: _value_from(value, f"{where}.{name}", rules[name] is COVER) for name, value in fields.items()}
+    try:
+        return cls(**values)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"in {where}: {error}") from None
+
+
+def _value_from(value: Any, where: str, is_cover: bool = False) -> Any:
+    if isinstance(value, dict):
+        return _model_from(value, where, Cover if is_cover else None)
+    if isinstance(value, list):
+        return [_value_from(item, where, is_cover) for item in value]
+    return value
+
+
+def _axes_from(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    axes: dict[str, Any] = {}
+    for key, values in table.items():
+        path = prefix + key
+        if not isinstance(values, dict):
+            axes[path] = _value_from(values, f"sweep.{path}", key in ("cover", "inner"))
+        elif any(isinstance(value, dict | list) for value in values.values()):
+            # TOML reads an unquoted life.scale as nested tables.
+            axes |= _axes_from(values, f"{path}.")
+        else:
+            axes[path] = _range_from(values, f"sweep.{path}")
+    return axes
+
+
+def _range_from(table: Mapping[str, Any], where: str) -> Any:
+    _check_keys(table, ("start", "stop", "num", "spacing"), where)
+    if missing := [name for name in ("start", "stop", "num") if name not in table]:
+        raise ValueError(f"{where} lacks {', '.join(missing)}")
+    start, stop = (FINITE.check(f"{where}.{name}", table[name]) for name in ("start", "stop"))
+    count = COUNT.check(f"{where}.num", table["num"])
+    if not 1 <= count <= MAX_AXIS_VALUES:
+        raise ValueError(f"{where}.num must be from 1 to {MAX_AXIS_VALUES:,}, got {count}")
+    if _SPACING.check(f"{where}.spacing", str(table.get("spacing", "linear")).lower()) == "linear":
+        return np.linspace(start, stop, count)
+    if min(start, stop) <= 0:
+        raise ValueError(f"{where} needs a positive start and stop for log spacing, got {start:g} and {stop:g}")
+    return np.geomspace(start, stop, count)

@@ -1,0 +1,46 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+
+import pywarr as pw
+
+LIVES = {
+    "weibull-0.3": pw.Weibull(shape=0.3, scale=1.0),
+    "weibull-0.7": pw.Weibull(shape=0.7, scale=2.0),
+    "weibull-2.3": pw.Weibull(shape=2.3, scale=0.8),
+    "weibull-12": pw.Weibull(shape=12.0, scale=1.5),
+    "gamma-0.4": pw.Gamma(shape=0.4, scale=3.0),
+    "gamma-6.5": pw.Gamma(shape=6.5, scale=0.2),
+    "exponential": pw.Exponential(scale=1.3),
+    "lognormal-0.3": pw.Lognormal(sigma=0.3, scale=1.0),
+    "lognormal-1.5": pw.Lognormal(sigma=1.5, scale=0.7),
+    "normal": pw.TruncatedNormal(loc=1.0, scale=0.25),
+    "normal-cut": pw.TruncatedNormal(loc=-0.5, scale=2.0),
+}
+
+
+def reference_rows(name):
+    """The rows of a reference file, with numbers parsed and blanks as None."""
+
+    def parsed(text):
+        try:
+            return float(text)
+        except ValueError:
+            return text or None
+
+    with (Path(__file__).parent / "reference" / f"{name}.csv").open() as file:
+        return [{key: parsed(text) for key, text in row.items()} for row in csv.DictReader(file)]
+
+
+def numbers(cell):
+    return [float(item) for item in str(cell).split(";")]
+
+
+def assert_close(estimate, expected, rtol=1e-6, slack=0.0):
+    """The accuracy contract, allowing `slack` for the error of the expected value."""
+    if isinstance(expected, pw.Estimate):
+        expected, slack = expected.value, slack + expected.error
+    assert np.all(estimate.converged)
+    excess = np.abs(estimate.value - expected) / (1e-12 + rtol * np.abs(expected) + slack)
+    assert np.all(excess <= 1), f"{estimate.value} is not {expected}: {np.max(excess):.3g} times the tolerance"

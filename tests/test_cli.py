@@ -1,0 +1,96 @@
+import csv
+import errno
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from pywarr._cli import app
+
+pytestmark = pytest.mark.simd_independent
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+STUDY = (EXAMPLES / "refrigerator.toml").read_text(encoding="utf-8")
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, ["run", *map(str, arguments)], catch_exceptions=False)
+
+
+@pytest.mark.parametrize("study", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
+def test_every_example_runs_cleanly(study):
+    result = run(study)
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert "all met" in result.stdout
+
+
+def test_the_refrigerator_matches_its_reference(tmp_path):
+    result = run(EXAMPLES / "refrigerator.toml", "-o", tmp_path / "out.csv")
+    assert "7.2428" in result.stdout
+    with (tmp_path / "out.csv").open() as file:
+        rows = {(row["cover"], row["degree"]): row for row in csv.DictReader(file)}
+    assert len(rows) == 60
+    assert float(rows["72.0", "0.91"]["value"]) == pytest.approx(7.242844, rel=1e-5)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1254"])
+def test_files_saved_on_windows_read_the_same(tmp_path, encoding):
+    (tmp_path / "study.toml").write_bytes(STUDY.replace("Weibull", "WEIBULL").replace("\n", "\r\n").encode(encoding))
+    assert run(tmp_path / "study.toml").stdout == run(EXAMPLES / "refrigerator.toml").stdout
+
+
+def test_a_process_study(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'quantity = "count_pmf"\n[process]\ntype = "Renewal"\nlife = {type = "Exponential", scale = 1}\n'
+        "[arguments]\ncover = {age = 1}\n[sweep]\nn = [0]\n"
+        "life.scale = {start = 1, stop = 100, num = 7, spacing = 'log'}"
+    )
+    assert "0.367879" in run(tmp_path / "study.toml").stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "fixed_cost",
+            "fixed_costs",
+            "unknown field 'fixed_costs' in policy (StaticRepair); did you mean 'fixed_cost'?",
+        ),
+        ("1.6856", "nan", "in policy.life: shape must be positive and finite, got nan"),
+        ("0.25,", "-0.25,", "degree must be positive and finite, got -0.25 at index 0"),
+        ('"Weibull"', '"Weibul"', "did you mean 'Weibull'?"),
+        ("[sweep]", "[sweeps]", "did you mean 'sweep'?"),
+        ("cover = 72", "", "lacks cover"),
+        ("cover = 72", "cover = ", "line 8"),
+        ("format = 1", "format = 99", "upgrade"),
+        ("1.6856, scale = 155.25", "[1, 2], scale = [1, 2, 3]", "must broadcast together"),
+    ],
+)
+def test_a_bad_study_gets_one_line_and_spares_the_output(tmp_path, old, new, message):
+    (tmp_path / "study.toml").write_text(STUDY.replace(old, new), encoding="utf-8")
+    (tmp_path / "out.csv").write_text("earlier")
+    result = run(tmp_path / "study.toml", "-o", tmp_path / "out.csv")
+    assert result.exit_code == 1
+    assert message in result.stderr
+    assert result.stderr.count("\n") == 1
+    assert (tmp_path / "out.csv").read_text() == "earlier"
+
+
+def test_a_missing_file(tmp_path):
+    result = run(tmp_path / "absent.toml")
+    assert (result.exit_code, result.stderr) == (
+        1,
+        f"pywarr: error: {tmp_path / 'absent.toml'}: No such file or directory\n",
+    )
+
+
+def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
+    def fill_the_disk(frame, path, **options):
+        Path(path).write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
+    (tmp_path / "out.csv").write_text("earlier")
+    assert "out.csv: No space left" in run(EXAMPLES / "refrigerator.toml", "-o", tmp_path / "out.csv").stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
