@@ -35,6 +35,13 @@ class Race:
         _COMPARISONS.append((self.name, rival, ours, theirs, target))
         return result
 
+    def aim(self, limit):
+        """Record the time per point against a limit in seconds, where there is no peer."""
+        if not self.benchmark.disabled:
+            ours = self.benchmark.stats.stats.min / self.points
+            self.benchmark.extra_info["rivals"]["the aim"] = {"ours": ours, "theirs": limit, "target": 1}
+            _COMPARISONS.append((self.name, "the aim", ours, limit, 1))
+
 
 @pytest.fixture
 def race(benchmark):

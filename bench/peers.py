@@ -9,7 +9,7 @@ with warnings.catch_warnings():
     import voles
     from relife.lifetime_models import ParametricProportionalHazard, Weibull
     from relife.stochastic_processes import RenewalProcess
-    from surpyval.recurrent import GeneralizedOneRenewal
+    from surpyval.recurrent import GeneralizedOneRenewal, GeneralizedRenewal
 
 
 def _weibull(shape, scale):
@@ -49,3 +49,7 @@ def relife_renewal(shape, scales, time):
 def surpyval_geometric(time):
     """Weibull(shape 2, scale 1) gaps that grow by 10% each, from 100,000 simulated histories."""
     return GeneralizedOneRenewal.from_params([1, 2], 0.1).mcf(time, items=100_000)
+
+
+def surpyval_kijima(shape, scale, q, kind, time):
+    return GeneralizedRenewal.from_params([scale, shape], q, kijima="i" * kind).mcf(time, items=100_000)

@@ -3,23 +3,13 @@
 import numpy as np
 import peers
 import pytest
+from workloads import check, weibulls
 
 import pywarr as pw
 
 
-def weibulls(count, shapes, scales):
-    rng = np.random.default_rng(count)
-    return pw.Weibull(shape=rng.uniform(*shapes, count), scale=rng.uniform(*scales, count))
-
-
 def first(life, count):
     return pw.Weibull(shape=life.shape[:count], scale=life.scale[:count])
-
-
-def check(result, expected, rtol):
-    assert np.all(result.converged)
-    assert np.all(expected.converged)
-    np.testing.assert_allclose(result.value, expected.value, rtol=rtol)
 
 
 def test_s1_renewal(race):

@@ -7,8 +7,10 @@ from ._lifetimes.parametric import Exponential, Gamma, Lognormal, TruncatedNorma
 from ._policies.free import FreeRepair, FreeReplacement
 from ._policies.rebate import ProRata
 from ._policies.repair_degree import DynamicRepair, ImprovedRepair, RepairSequence, StaticRepair
+from ._policies.system import SystemWarranty
 from ._processes.renewal import QuasiRenewal, Renewal
-from ._processes.virtual_age import MinimalRepair
+from ._processes.two_component import GammaProcess, TwoComponentSystem
+from ._processes.virtual_age import Kijima, MinimalRepair
 from ._sweep import sweep
 from ._version import __version__ as __version__
 
@@ -22,7 +24,9 @@ __all__ = [
     "FreeRepair",
     "FreeReplacement",
     "Gamma",
+    "GammaProcess",
     "ImprovedRepair",
+    "Kijima",
     "Lognormal",
     "MinimalRepair",
     "ProRata",
@@ -30,7 +34,9 @@ __all__ = [
     "Renewal",
     "RepairSequence",
     "StaticRepair",
+    "SystemWarranty",
     "TruncatedNormal",
+    "TwoComponentSystem",
     "Weibull",
     "instruction_set",
     "sweep",

@@ -1,5 +1,8 @@
 """The result of every computation, and the warnings that qualify it."""
 
+import os
+import sys
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +18,14 @@ class AccuracyWarning(UserWarning):
 
 class ExplosionWarning(UserWarning):
     """Some points have infinitely many failures with positive probability, so their value is ``inf``."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the nearest line outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

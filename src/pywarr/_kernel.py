@@ -1,14 +1,13 @@
 """Calling the compiled kernels under the accuracy contract."""
 
 import math
-import warnings
 from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
+from ._estimate import AccuracyWarning, Estimate, ExplosionWarning, warn
 from ._validation import NON_NEGATIVE, OneOf, Shape, describe, suggestion
 
 MAX_POINTS = 2**31
@@ -104,22 +103,20 @@ class Solution(NamedTuple):
         )
 
     def report(self) -> Estimate:
-        """The public result. Warnings point at the caller of the method that calls this."""
+        """The public result, with one warning for each kind of trouble."""
         if self.exploded:
             at_most = "up to " if self.value.size > 1 else ""
-            warnings.warn(
+            warn(
                 f"the result is infinite at {self.exploded} of {self.value.size} points: infinitely many failures "
                 f"fall within the cover with probability {at_most}p = {self.largest_explosion:.3g}; "
                 "set max_claims to cap them",
                 ExplosionWarning,
-                stacklevel=3,
             )
         if self.unconverged:
-            warnings.warn(
+            warn(
                 f"{self.unconverged} of {self.value.size} points missed the tolerance; "
                 "see .converged and .error, or loosen rtol or atol",
                 AccuracyWarning,
-                stacklevel=3,
             )
         return Estimate(value=self.value[()], error=self.error[()], converged=self.converged[()])
 

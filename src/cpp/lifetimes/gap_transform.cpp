@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "numerics/gauss.hpp"
 #include "numerics/vector_math.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -42,6 +43,45 @@ void map_nodes(std::size_t count, double* logs, double* values, double* weights)
 
 }  // namespace
 
+bool GapTransform::reserve(double nodes) {
+    if (!(nodes < max_nodes)) return budget_.spend(infinity);
+    count_ = padded(static_cast<std::size_t>(std::max(nodes, 1.0)));
+    if (count_ > capacity_) {
+        capacity_ = 2 * count_;
+        ages_ = scratch_.take(capacity_);
+        masses_ = scratch_.take(capacity_);
+    }
+    return true;
+}
+
+void GapTransform::place_nodes_between_breaks(const Line& line) {
+    constexpr double radians_per_rule = 24;
+    const GaussRule& rule = gauss_rule(24);
+    const std::span<const double> breaks = life_.breaks();
+    const auto for_each_panel = [&](auto visit) {
+        for (std::size_t j = 1; j < breaks.size() && breaks[j - 1] < line.reach; ++j) {
+            const double width = std::min(breaks[j], line.reach) - breaks[j - 1];
+            visit(breaks[j - 1], width, std::ceil(width * (line.top_frequency + line.damping) / radians_per_rule));
+        }
+    };
+    double rules = 0;
+    for_each_panel([&](double, double, double pieces) { rules += pieces; });
+    if (rules == 0 || !reserve(rules * static_cast<double>(rule.order))) return;
+    Scratch scratch;
+    double* weights = scratch.take(count_);
+    std::size_t node = 0;
+    for_each_panel([&](double start, double width, double pieces) {
+        for (double piece = 0; piece < pieces; ++piece) {
+            for (std::size_t i = 0; i < rule.order; ++i, ++node) {
+                ages_[node] = start + width * (piece + rule.nodes[i]) / pieces;
+                weights[node] = rule.weights[i] * width / (pieces * ages_[node]);
+            }
+        }
+    });
+    life_.log_age_density(ages_, nullptr, count_, masses_);
+    for (std::size_t j = 0; j < count_; ++j) masses_[j] *= weights[j];
+}
+
 void GapTransform::place_nodes(const Line& line) {
     using std::numbers::pi;
     const Profile profile = life_.profile(contour_.digits, line.damping * life_.bulk().centre);
@@ -50,6 +90,7 @@ void GapTransform::place_nodes(const Line& line) {
     complete_ = profile.log_high <= log_cut;
     oldest_ = 0;
     count_ = 0;
+    if (!life_.breaks().empty()) return place_nodes_between_breaks(line);
     if (profile.log_low >= log_cut) return;
 
     // Node j has age = knee w(v), v = spacing (j - taper exp((taper_start - j) / taper)).
@@ -65,17 +106,7 @@ void GapTransform::place_nodes(const Line& line) {
     first = std::floor(first - 0.1 / spacing * std::min(1.0, std::exp(profile.log_low - log_knee)));
     const double log_last = std::min(profile.log_high, log_cut);
     const double last = index_of(log_last) + 0.5 + 0.1 / spacing * std::min(1.0, std::exp(log_last - log_knee));
-    if (!(last - first < max_nodes)) {
-        budget_.spend(infinity);
-        return;
-    }
-
-    count_ = padded(static_cast<std::size_t>(std::max(last - first + 1, 1.0)));
-    if (count_ > capacity_) {
-        capacity_ = 2 * count_;
-        ages_ = scratch_.take(capacity_);
-        masses_ = scratch_.take(capacity_);
-    }
+    if (!reserve(last - first + 1)) return;
     Scratch scratch;
     double *log_ages = scratch.take(count_), *weights = scratch.take(count_);
     Vec squeeze = vexp((taper_start - ramp(first)) / taper);
@@ -112,8 +143,9 @@ void GapTransform::sum_nodes(const Line& line, const ComplexArray& sums) {
         const Vec age = load(ages_ + v * lanes), mass = load(masses_ + v * lanes);
         const auto [sine, versine] = Rotation(line.step / (2 * std::numbers::pi) * age);
         const Vec term = mass * (Complement ? exp_complement(line.damping * age) : vexp(-line.damping * age));
-        nodes[v] = {
-            {select(term < 1e-250, Vec(0.0), term), Vec(0.0)}, {1.0 - versine, -sine}, {mass * versine, mass * sine}};
+        nodes[v] = {{select(abs(term) < 1e-250, Vec(0.0), term), Vec(0.0)},
+                    {1.0 - versine, -sine},
+                    {mass * versine, mass * sine}};
         total_mass += mass;
     }
     const double missing_mass = Complement && !complete_ ? 1 - reduce_add(total_mass) : 0;
@@ -153,7 +185,7 @@ bool GapTransform::sum_moments(const Line& line, const ComplexArray& complement)
             Vec term = load(masses_ + j);
             for (Vec& sum : sums) {
                 sum += term;
-                term = select(term < 1e-200, Vec(0.0), term) * ratio;
+                term = select(abs(term) < 1e-200, Vec(0.0), term) * ratio;
             }
         }
         double factorial = 1;

@@ -13,7 +13,8 @@ namespace pywarr::PYWARR_ISA {
 
 /// phi(s) = E exp(-(s + discount_rate) scale Y), by the trapezoidal rule in a variable that is linear
 /// in the age where the exponential oscillates, logarithmic below, and doubly exponential at 0.
-/// Convergence is geometric for any power law at 0. Gaps far past the horizon count as infinite.
+/// Convergence is geometric for any power law at 0. A piecewise density takes Gauss rules instead.
+/// Gaps far past the horizon count as infinite.
 class GapTransform {
 public:
     /// Keeps its nodes in `scratch`, which must be the innermost frame whenever `sample` is called.
@@ -31,6 +32,8 @@ private:
     static constexpr std::size_t max_moments = 24;
 
     void place_nodes(const Line& line);
+    void place_nodes_between_breaks(const Line& line);
+    bool reserve(double nodes);
     template <bool Complement>
     void sum_nodes(const Line& line, const ComplexArray& sums);
     bool sum_moments(const Line& line, const ComplexArray& complement);

@@ -16,6 +16,19 @@ void Lifetime::hazards(const double* ages, std::size_t count, double* cumulative
     }
 }
 
+double Lifetime::function_at(LifeFunction function, double point) const {
+    using enum LifeFunction;
+    if (function == mean) return unit_ * this->mean();
+    if (function == ppf || function == age_at)
+        return unit_ * this->age_at(function == ppf ? -std::log1p(-point) : point);
+    const Hazards at = point < 0 ? Hazards{0, 0} : hazards_at(point / unit_);
+    if (function == cdf) return -std::expm1(-at.cumulative);
+    if (function == cumulative_hazard) return at.cumulative;
+    if (function == hazard) return at.rate / unit_;
+    const double survival = std::exp(-at.cumulative);
+    return function == sf || survival == 0 ? survival : survival * at.rate / unit_;
+}
+
 void Lifetime::cumulative_hazards(const double* times, std::size_t count, double* cumulative) const {
     Scratch scratch;
     double* ages = scratch.filled(count, 1);
@@ -37,7 +50,6 @@ std::vector<double> Lifetime::landmarks(double end) const {
 }
 
 std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments) {
-    enum class Family { weibull, gamma, lognormal, truncated_normal };
     const Family family = arguments.choice<Family>();
     const double shape = arguments.number(), scale = arguments.number();
     switch (family) {
@@ -45,8 +57,8 @@ std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments) {
         case Family::gamma: return make_gamma(shape, scale);
         case Family::lognormal: return make_lognormal(shape, scale);
         case Family::truncated_normal: return make_truncated_normal(shape, scale);
+        default: throw std::logic_error("unknown lifetime family");
     }
-    throw std::logic_error("unknown lifetime family");
 }
 
 }  // namespace pywarr::PYWARR_ISA

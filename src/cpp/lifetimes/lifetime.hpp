@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "core/kernel.hpp"
@@ -30,6 +31,8 @@ struct Profile {
     double log_power_law;
 };
 
+enum class LifeFunction { cdf, sf, pdf, hazard, cumulative_hazard, ppf, age_at, mean };
+
 /// All ages are in multiples of `unit()`, which is what makes results independent of the user's units.
 /// Arrays are padded to whole SIMD vectors, and the padding is computed too.
 class Lifetime {
@@ -49,7 +52,14 @@ public:
     virtual void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const;
     virtual double age_at(double cumulative_hazard) const = 0;
     virtual double mean() const = 0;
+    /// The power of the age at which the hazard rate grows in the end; 0 if it grows more slowly than any.
+    virtual double hazard_growth() const { return 0; }
+    /// For a density that is smooth only piecewise: the ages, from 0 to where it is negligible, between which
+    /// it is close to a polynomial. These then replace the profile's bandwidths.
+    virtual std::span<const double> breaks() const { return {}; }
 
+    /// Any of the public functions, in the user's units.
+    double function_at(LifeFunction function, double point) const;
     /// The cumulative hazard at `times` in the user's units.
     void cumulative_hazards(const double* times, std::size_t count, double* cumulative) const;
     /// Times in (0, end), in the user's units, between which no feature of the density can hide from a quadrature rule.
@@ -60,7 +70,9 @@ protected:
     Bulk bulk_{};
 };
 
-/// Reads a family code and that family's parameters.
+enum class Family { weibull, gamma, lognormal, truncated_normal, two_component_system };
+
+/// Reads a family code and that family's parameters. A system is read by `LifeSource` instead.
 std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments);
 
 }  // namespace pywarr::PYWARR_ISA

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 #include "numerics/gauss.hpp"
 #include "numerics/vector_math.hpp"
@@ -22,6 +23,12 @@ double left_depth(double digits, double tilt) { return digits + std::min(tilt, 2
 /// A bound on the gamma quantile with upper tail exp(-digits).
 double gamma_upper_bound(double shape, double digits) { return shape + std::sqrt(2 * shape * digits) + digits; }
 
+/// -ln(1 - p), corrected for the rounding of 1 - p.
+Vec minus_log_complement(Vec p) {
+    const Vec rest = 1.0 - p;
+    return (p - (1.0 - rest)) - vlog(rest);
+}
+
 struct VecHazards {
     Vec cumulative, rate;
 };
@@ -38,9 +45,7 @@ VecHazards normal_hazards(Vec z) {
     }
     const Vec tail = 0.5 * erfc(abs(z) * (1 / std::numbers::sqrt2));
     const Vec survival = select(z < 0.0, 1.0 - tail, tail);
-    // ln(1 - tail), corrected for the rounding of 1 - tail.
-    const Vec correction = select(z < 0.0, (1.0 - survival) - tail, Vec(0.0));
-    return {-vlog(survival) - correction, vexp(-0.5 * z * z - log_root_two_pi) / survival};
+    return {select(z < 0.0, minus_log_complement(tail), -vlog(tail)), vexp(-0.5 * z * z - log_root_two_pi) / survival};
 }
 
 class Weibull final : public Lifetime {
@@ -75,6 +80,7 @@ public:
     }
     double age_at(double cumulative_hazard) const override { return std::pow(cumulative_hazard, 1 / shape_); }
     double mean() const override { return std::exp(log_gamma(1 + 1 / shape_)); }
+    double hazard_growth() const override { return std::max(shape_ - 1, 0.0); }
 
 private:
     double shape_;
@@ -105,12 +111,60 @@ public:
         const Hazards standard = gamma_hazards(shape_, stretch_ * age);
         return {standard.cumulative, stretch_ * standard.rate};
     }
+    void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const override {
+        // Outside this range the sums below are slow, or lose digits to 1 - P.
+        if (shape_ < 0.05 || shape_ > 1e4) return Lifetime::hazards(ages, count, cumulative, rates);
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Vec age = min(load(ages + i), Vec(1e150)), x = stretch_ * age;
+            const Vec log_density = shape_ * vlog(age) - stretch_ * (age - 1.0) + log_peak_,
+                      density = vexp(log_density);
+            const auto lower = x < shape_ + 3;
+            Vec hazard = 0.0, age_rate = 0.0;
+            if (any(lower)) {
+                const Vec failed = select(lower, density * lower_series(select(lower, x, Vec(0.0))), Vec(0.0));
+                hazard = minus_log_complement(failed);
+                age_rate = density / (1.0 - failed);
+            }
+            if (!all(lower)) {
+                const Vec fraction = upper_fraction(select(lower, Vec(1e3 + 2 * shape_), x));
+                hazard = select(lower, hazard, vlog(fraction) - log_density);
+                age_rate = select(lower, age_rate, fraction);
+            }
+            store(cumulative + i, hazard);
+            if (rates != nullptr) store(rates + i, age_rate / age);
+        }
+    }
     double age_at(double cumulative_hazard) const override {
         return gamma_age_at(shape_, cumulative_hazard) / stretch_;
     }
     double mean() const override { return shape_ / stretch_; }
 
 private:
+    /// P(shape, x) over x times the density.
+    Vec lower_series(Vec x) const {
+        Vec term = 1 / shape_, sum = term;
+        for (double k = shape_ + 1; any(term > 0.1 * epsilon * sum); k += 2) {
+            const double inverse = 1 / (k * (k + 1));
+            const Vec next = term * (x * ((k + 1) * inverse));
+            term = select(term < 1e-100, Vec(0.0), term) * (x * x * inverse);
+            sum += next + term;
+        }
+        return sum;
+    }
+
+    /// x times the hazard rate, by Legendre's continued fraction summed from the back.
+    Vec upper_fraction(Vec x) const {
+        const double least = reduce_min(x), root = std::sqrt(shape_);
+        const double depth = std::ceil(8 + 100 / least + 3 * root / (1 + (least - shape_) / (2 * root)));
+        Vec numerator = x + (2 * depth + 1 - shape_), denominator = 1.0;
+        const Vec scale = 1.0 / (x + depth);
+        for (double k = depth; k > 0; --k) {
+            denominator = scale * std::exchange(numerator, scale * fnma(Vec(k * (k - shape_)), denominator,
+                                                                        (x + (2 * k - 1 - shape_)) * numerator));
+        }
+        return numerator / denominator;
+    }
+
     double shape_, stretch_, log_peak_;
 };
 
@@ -211,6 +265,7 @@ public:
         for (double k = 12; k > 1; --k) fraction = k / fraction - loc_;
         return 1 / fraction;
     }
+    double hazard_growth() const override { return 1; }
 
 private:
     /// Where the difference of the parent's cumulative hazards would cancel.

@@ -81,6 +81,21 @@ private:
     std::size_t count_ = 0;
 };
 
+/// Cuts a cell's part [start, end] of a piecewise density into pieces that one Gauss rule can take.
+void add_between_breaks(PieceIntegrator& integrator, std::span<const double> breaks, std::size_t cell, double start,
+                        double end, double decay, Budget& budget) {
+    auto above = std::upper_bound(breaks.begin(), breaks.end(), start);
+    for (; start < end && above != breaks.end() && budget.spend(200); ++above) {
+        const double stop = std::min(*above, end), log_width = std::log1p((stop - start) / start);
+        const double pieces = std::ceil(
+            std::max({2 * log_width, 6 * (stop - start) / (*above - above[-1]), decay * stop * log_width / 3}));
+        for (double piece = 0; piece < pieces; ++piece) {
+            integrator.add(cell, std::log(start) + log_width * piece / pieces, log_width / pieces);
+        }
+        start = stop;
+    }
+}
+
 }  // namespace
 
 std::size_t simpson_weights(const Lifetime& life, double cell, double decay, std::span<double> weights,
@@ -104,6 +119,10 @@ std::size_t simpson_weights(const Lifetime& life, double cell, double decay, std
         const double end = std::min(static_cast<double>(j + 1) * cell, high);
         const double rate = profile.log_bandwidth + bandwidth * end;
         if (log_ends[j] <= log_start) continue;
+        if (!life.breaks().empty()) {
+            add_between_breaks(wide, life.breaks(), j, std::exp(log_start), end, decay, budget);
+            continue;
+        }
         if ((log_ends[j] - log_start) * rate <= narrow_piece) {
             narrow.add(j, log_start, log_ends[j] - log_start);
             continue;

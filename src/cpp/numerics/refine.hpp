@@ -35,6 +35,10 @@ void refine(const Tolerance& tolerance, const Convergence& convergence, std::spa
     for (int level = 0; level < convergence.max_levels && solve(level, current); ++level) {
         bool finished = true;
         for (std::size_t i = 0; i < best.size(); ++i) {
+            if (std::isinf(current[i].value)) {
+                best[i] = current[i];
+                continue;
+            }
             Estimate candidate{current[i].value, infinity};
             bool at_floor = false;
             if (level > 0) {

@@ -1,5 +1,6 @@
 #include "numerics/special.hpp"
 
+#include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
@@ -52,6 +53,16 @@ double gamma_q(double a, double x) { return std::isinf(x) ? 0 : boost::math::gam
 double poisson_term(double a, double x) {
     if (a == 0 || std::isinf(x)) return std::exp(-x);
     return boost::math::gamma_p_derivative(a + 1, x, Quiet());
+}
+
+NegativeBinomial negative_binomial(double failures, double shape, double success) {
+    if (shape == 0) return {0, 0};
+    if (failures == 0) return {shape * std::log(success), 1};
+    const double cdf = boost::math::ibeta(shape, failures + 1, success, Quiet());
+    if (cdf < 1e-290) return {-infinity, 0};
+    const double mass =
+        success / (shape + failures) * boost::math::ibeta_derivative(shape, failures + 1, success, Quiet());
+    return {std::log(cdf), mass / cdf};
 }
 
 Hazards gamma_hazards(double a, double x) {

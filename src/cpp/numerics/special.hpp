@@ -15,6 +15,13 @@ double gamma_q(double a, double x);
 /// x^a e^-x / Gamma(a + 1): the Poisson probability of a, for real a >= 0.
 double poisson_term(double a, double x);
 
+struct NegativeBinomial {
+    double log_cdf, mass_over_cdf;
+};
+
+/// The distribution of the number of failures before success number `shape`, at `failures`.
+NegativeBinomial negative_binomial(double failures, double shape, double success);
+
 struct Hazards {
     double cumulative, rate;
 };

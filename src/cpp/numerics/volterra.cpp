@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "numerics/simd.hpp"
 #include "numerics/small_lu.hpp"
@@ -29,6 +30,7 @@ public:
     }
 
     std::optional<VolterraSolution> run(double end) {
+        bool refused = false;
         for (double start = 0, width = end; start < end;) {
             const double furthest = std::min(equation_.furthest_edge(start, order_), end), room = furthest - start;
             // Two equal panels do better than a full one and a sliver.
@@ -39,17 +41,22 @@ public:
             if (std::isnan(excess) || budget_.exhausted()) return {};
 
             const bool smallest = start == 0 ? width < smallest_first_panel * end : width < 1e-13 * start;
-            const double change = 0.9 * std::pow(excess, -1 / (1.5 * static_cast<double>(order_)));
+            double change = 0.9 * std::pow(excess, -1 / (1.2 * static_cast<double>(order_)));
+            // Where only the singularity at 0 limits the panels, their errors change little from one to the next.
+            if (excess <= 1 && (start == 0 || (excess < 0.02 && width > 2 * start))) change = max_grading;
             if (excess <= 1 || (smallest && start > 0)) {
                 if (equation_.forgets()) first_panel_ = rows_.first_live_panel();
+                if (std::exchange(refused, false) && start > 0) change = std::min(change, 1.0);
                 // A panel cut short by a break says nothing of how wide the next may be.
                 const double grown = edge == furthest ? std::max(width, previous_width_) : width;
                 previous_width_ = width =
                     std::min(grown * std::clamp(change, 0.7, max_grading), (max_grading - 1) * edge);
-                start = edge;
+                const bool spent = magnitudes_.back() * edge < resolution_.negligible && past_all_terms();
+                start = edge < end && spent ? finish_with_zeros(end) : edge;
                 continue;
             }
             if (smallest) return {};
+            refused = true;
             width *= start == 0 ? std::clamp(std::pow(excess, -0.25), 0.01, 0.5) : std::clamp(change, 0.2, 0.7);
             solution_.edges.pop_back();
             magnitudes_.pop_back();
@@ -63,6 +70,23 @@ private:
     using Values = std::array<double, max_gauss_order>;
 
     bool summed() const { return std::isinf(unknowns_.terms); }
+
+    /// Whether the last term wanted, and so every other, is a density whose bulk lies behind the current panel.
+    bool past_all_terms() const {
+        if (!equation_.forgets() || static_cast<double>(solution_.functions.size()) < unknowns_.terms) return false;
+        const std::vector<double>& last = solution_.functions.back();
+        double mass = 0;
+        for (std::size_t j = 0; j * order_ < last.size(); ++j) {
+            mass += (solution_.edges[j + 1] - solution_.edges[j]) * last[j * order_];
+        }
+        return mass > 0.99;
+    }
+
+    double finish_with_zeros(double end) {
+        solution_.edges.push_back(end);
+        for (std::vector<double>& function : solution_.functions) append(function, {});
+        return end;
+    }
 
     /// Appends the panel, solves on it, and returns its estimated effect on the answer; NaN on failure.
     double try_panel(double start, double edge) {
@@ -83,7 +107,7 @@ private:
 
         if (!build_rows(times, source)) return unknown.value;
         // A panel that spans very many gaps loses touch with the one before, and its equations turn singular.
-        if (rows_.entries(0, magnitudes_.size() - 1)[0] > 0.75) return 1e4 * resolution_.tolerance;
+        if (rows_.entries(0, magnitudes_.size() - 1)[0] > 0.75 && !past_all_terms()) return 1e4 * resolution_.tolerance;
         summed() ? solve_sums(source) : solve_terms(source);
         if (solution_.functions.size() * solution_.functions[0].size() > max_coefficients) return unknown.value;
 
@@ -179,7 +203,7 @@ private:
     double error_of(const Size& size) const {
         const double relative = size.tail / size.magnitude;
         if (size.magnitude == 0 || relative < 200 * epsilon * resolution_.gaps) return 0;
-        const double gain = start_ == 0 ? 0.1 : std::min(std::sqrt(relative), 0.1);
+        const double gain = start_ == 0 ? std::clamp(relative, 0.03, 0.1) : std::min(std::sqrt(relative), 0.1);
         return size.tail * gain * equation_.influence(start_, width_, size.magnitude);
     }
 

@@ -41,7 +41,8 @@ bool VolterraRows::build(const GapKernel& kernel, std::span<const double> times,
             if (end > edges[panel]) pending_.push_back({row, panel, t, edges[panel], end - edges[panel], t - end});
         }
     }
-    const Context context{kernel, edges, importance, tolerance, std::sqrt(tolerance), 7 - std::log(tolerance)};
+    const Context context{
+        kernel, edges, importance, tolerance, std::sqrt(tolerance), 7 - std::log(std::min(tolerance, 1e-4))};
     while (!pending_.empty()) {
         split_.clear();
         for (std::size_t first = 0; first < pending_.size(); first += piece_batch) {
@@ -144,16 +145,18 @@ bool VolterraRows::settle(const Piece& piece, const Sample& sample, const Contex
         piece.gap < 0.2 * piece.width && piece.gap + context.kernel.clearance(piece.t) < 0.2 * piece.width;
     const bool singular_far = piece.start == 0;
     // Away from a singularity a Gauss rule has twice the digits of interpolation.
-    const double gain =
-        singular_near || singular_far ? 0.1 : std::min(sample.tail / sample.mass + context.root_tolerance, 1.0);
+    const double gain = singular_near || singular_far
+                            ? 0.1
+                            : std::min(sample.tail / std::abs(sample.mass) + context.root_tolerance, 1.0);
     const double range = sample.most - sample.least;
     const bool hides_peak = sample.end_jump > range + allowed || range > static_cast<double>(4 * rule_.order);
-    const bool at_noise = sample.tail < 50 * epsilon * (1 + sample.most) * sample.mass;
+    const bool at_noise = sample.tail < 50 * epsilon * (1 + sample.most) * std::abs(sample.mass);
     if (!hides_peak && (sample.tail == 0 || sample.tail * gain <= allowed || at_noise)) return true;
 
     const double edge = context.edges[piece.panel], panel_width = context.edges[piece.panel + 1] - edge;
     const auto order = static_cast<double>(rule_.order);
     if (touches_diagonal && piece.width * order * order * std::min(sample.far, 1.0) < allowed * panel_width) {
+        if (!context.kernel.is_density()) return true;
         // So short a piece acts as a point mass at s = t.
         const double z = 2 * (piece.t - edge) / panel_width - 1;
         double* target = &entries_[piece.row * width_ + piece.panel * rule_.order - offset_];

@@ -19,6 +19,8 @@ public:
                           double* exposures) const = 0;
     /// How far below 0 the gap would have to go to reach a singularity of the density.
     virtual double clearance(double t) const = 0;
+    /// False for a kernel that is some other bounded function of the gap.
+    virtual bool is_density() const { return true; }
 
 protected:
     ~GapKernel() = default;

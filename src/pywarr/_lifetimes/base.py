@@ -6,9 +6,12 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernel import check_size, run_kernel
+from .._kernel import Accuracy, check_size, run_kernel
 from .._model import Model
 from .._validation import COUNT, NOT_NAN, PROBABILITY, InstanceOf, common_shape
+
+_FUNCTION_ACCURACY = Accuracy(rtol=1e-7)
+"""For a lifetime that has to be computed; formulas are exact."""
 
 
 class Family(enum.IntEnum):
@@ -18,10 +21,11 @@ class Family(enum.IntEnum):
     GAMMA = 1
     LOGNORMAL = 2
     TRUNCATED_NORMAL = 3
+    TWO_COMPONENT_SYSTEM = 4
 
 
 class Function(enum.IntEnum):
-    """Mirrors ``lifetime_function`` in C++."""
+    """Mirrors ``LifeFunction`` in C++."""
 
     CDF = 0
     SF = 1
@@ -79,7 +83,7 @@ class Lifetime(Model):
     def _evaluate(self, function: Function, name: str, points: Any) -> Any:
         if self._shape:
             check_size(common_shape({**self._field_shapes(), name: np.shape(points)}))
-        return run_kernel("lifetime_function", (points, function, *self._operands())).value[()]
+        return run_kernel("lifetime_function", (points, function, *self._operands()), _FUNCTION_ACCURACY).report().value
 
 
 _DESCRIPTION = "a lifetime such as Weibull(shape=2, scale=3)"

@@ -41,3 +41,15 @@ class Policy(Model):
     def _compute(self, quantity: Callable[[Self, Accuracy], Solution], options: AccuracyOptions) -> Solution:
         shape = check_size(self._shape)
         return quantity(self, Accuracy.of(options)).broadcast_to(shape)
+
+
+class PolicyWithRemedies(Policy):
+    """A policy that meets claims in more than one way."""
+
+    def claims_by_remedy(self, **accuracy: Unpack[AccuracyOptions]) -> dict[str, Estimate]:
+        """The expected number of claims met by each remedy. They add up to ``expected_claims``."""
+        shape = check_size(self._shape)
+        return {name: part.broadcast_to(shape).report() for name, part in self._remedies(Accuracy.of(accuracy)).items()}
+
+    def _remedies(self, accuracy: Accuracy) -> dict[str, Solution]:
+        raise NotImplementedError

@@ -1,9 +1,12 @@
 """Processes in which a repair leaves the item with some of its age."""
 
+from typing import Annotated, Literal
+
 from .._cover import Cover
 from .._kernel import Accuracy, Solution, run_kernel
 from .._lifetimes.base import Life
 from .._model import model
+from .._validation import NonNegative, OneOf
 from .base import Process, Question
 
 
@@ -20,6 +23,30 @@ class MinimalRepair(Process):
     life: Life
 
     def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
-        return run_kernel(
-            "minimal_repair", (cover._age_limit(), *question.operands(), *self.life._operands()), accuracy
-        )
+        return Kijima(life=self.life, q=1.0)._solve(question, cover, accuracy)
+
+
+@model
+class Kijima(Process):
+    r"""The virtual-age models of Kijima (1989). After a gap :math:`X`, the age :math:`V` becomes
+    :math:`V + qX` (kind 1) or :math:`q\,(V + X)` (kind 2).
+
+    Kind 2 with ``q > 1`` can explode if the hazard rate grows without bound.
+
+    Parameters
+    ----------
+    life : lifetime
+        The life of a new item.
+    q : array_like
+        0 is renewal, 1 is minimal repair, and more than 1 is worse than old.
+    kind : {1, 2}
+        Whether a repair acts on the last gap's ageing or on the whole age.
+    """
+
+    life: Life
+    q: NonNegative
+    kind: Annotated[Literal[1, 2], OneOf(1, 2)] = 1
+
+    def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
+        operands = (cover._age_limit(), *question.operands(), *self.life._operands(), self.q, self.kind)
+        return run_kernel("virtual_age", operands, accuracy)

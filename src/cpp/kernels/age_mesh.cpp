@@ -1,0 +1,146 @@
+#include "kernels/age_mesh.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "numerics/simd.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+constexpr std::size_t max_age_panels = 1500;
+
+/// U behaves as H(v) at 0. The first panel has its exact hazard, which leaves a second-order error.
+double first_age_edge(const Lifetime& life, double q, double horizon, const Resolution& resolution) {
+    double edge = std::min(horizon, life.bulk().centre) / 2;
+    const double scale = std::min(life.hazards_at(horizon).cumulative, 1.0), shortest = edge;
+    const auto order = static_cast<double>(resolution.order);
+    for (; edge > 1e-200; edge /= 3) {
+        const double hazard = life.hazards_at(edge).cumulative;
+        const double landing = std::min(life.hazards_at(std::min(edge / std::min(q, 1.0), horizon)).cumulative, 1.0);
+        if (hazard * (landing + edge / shortest) <= resolution.tolerance * scale * order * order) break;
+    }
+    return edge;
+}
+
+/// Whether the mesh may end with the panel [start, end].
+bool is_last_age_panel(const Lifetime& life, double q, double horizon, const Resolution& resolution, double start,
+                       double end, int level) {
+    const Hazards at_start = life.hazards_at(start), at_end = life.hazards_at(end);
+    // The limit moves with the level so that, if it matters, the levels disagree.
+    const double limit = std::pow(10.0, 170 + 12 * level);
+    if (end > limit || at_end.cumulative > limit) return true;
+    // The last panel has no boundary condition, which is well posed only if it is many decay lengths wide.
+    if (at_end.cumulative - at_start.cumulative + 4 * (end - start) / horizon <
+        2 * static_cast<double>(resolution.order))
+        return false;
+    const double negligible = resolution.tolerance / 1000;
+    if (q < 1) {
+        const double barrier = at_start.cumulative - life.hazards_at(q * start).cumulative;
+        return start > 2 * horizon || barrier > std::log((1 + horizon * at_start.rate) / negligible) + 15;
+    }
+    if (const double growth = life.hazard_growth(); growth > 0) {
+        // The time left until explosion is too short to see.
+        return 1 / (at_start.rate * -std::expm1(-growth * std::log(q))) < 1e-3 * negligible * horizon;
+    }
+    const bool settled = std::abs(at_end.rate - at_start.rate) < negligible * at_end.rate;
+    return start > horizon && start > life.bulk().centre && (settled || at_end.rate * horizon < negligible);
+}
+
+std::vector<double> age_edges(const Lifetime& life, double q, double horizon, const Resolution& resolution, int level) {
+    const Bulk& bulk = life.bulk();
+    const auto order = static_cast<double>(resolution.order);
+    const double grading = 2.8, finest = 0.16 * order * bulk.spread * std::pow(0.85, level);
+    std::vector<double> edges{0, first_age_edge(life, q, horizon, resolution)};
+    if (bulk.spread < 0.4) edges[1] = std::min(edges[1], finest * bulk.centre);
+    do {
+        if (edges.size() > max_age_panels) return {};
+        const double start = edges.back(), past_bulk = std::log(start / bulk.centre) - 2 * bulk.spread;
+        // Up to the bulk, U oscillates with the density's bandwidth. Past it, U follows the hazard rate.
+        double width = finest * std::max(start, bulk.centre);
+        if (past_bulk > 0)
+            width = start * std::expm1(std::min(finest + past_bulk / 2, 0.5 * order / (life.hazard_growth() + 1)));
+        edges.push_back(start + std::min(width, (grading - 1) * start));
+    } while (!is_last_age_panel(life, q, horizon, resolution, edges.end()[-2], edges.back(), level));
+    return edges;
+}
+
+void legendre_values(double z, std::size_t order, double* values) {
+    values[0] = 1;
+    values[1] = z;
+    for (std::size_t m = 2; m < order; ++m) {
+        const double inverse = 1 / static_cast<double>(m);
+        values[m] = (2 - inverse) * z * values[m - 1] - (1 - inverse) * values[m - 2];
+    }
+}
+
+/// The hazard terms of panel j. It is split where q v crosses an edge, and both sides of the equation
+/// use the same nodes, so that no probability is lost.
+void add_hazard_terms(const Lifetime& life, double q, std::span<const double> edges, std::size_t j, std::size_t order,
+                      AgeMesh::Panel& panel) {
+    const GaussRule& rule = gauss_rule(order + 2);
+    const std::size_t count = edges.size() - 1;
+    std::array<double, max_gauss_order> ages, cumulative, rates, test, trial;
+    const auto local = [&](std::size_t k, double age) { return 2 * (age - edges[k]) / (edges[k + 1] - edges[k]) - 1; };
+    auto source =
+        static_cast<std::size_t>(std::upper_bound(edges.begin(), edges.end(), q * edges[j]) - edges.begin()) - 1;
+    for (double start = edges[j], end; start < edges[j + 1]; start = end, ++source) {
+        const bool beyond = source >= count;
+        end = beyond ? edges[j + 1] : std::clamp(edges[source + 1] / q, start, edges[j + 1]);
+        if (end == start) continue;
+        ages.fill(end);
+        for (std::size_t i = 0; i < rule.order; ++i) ages[i] = start + (end - start) * rule.nodes[i];
+        life.hazards(ages.data(), rule.order, cumulative.data(), rates.data());
+        double total = 0;
+        for (std::size_t i = 0; i < rule.order; ++i) total += rates[i] *= (end - start) * rule.weights[i];
+        const double correction = start == 0 && total > 0 ? life.hazards_at(end).cumulative / total : 1;
+
+        // Past the mesh, Y keeps its last value; or, on the way to an explosion, has no part left.
+        AgeMesh::Coupling coupling{beyond && life.hazard_growth() > 0 ? count : std::min(source, count - 1),
+                                   std::vector<double>(order * order)};
+        for (std::size_t i = 0; i < rule.order; ++i) {
+            legendre_values(local(j, ages[i]), order, test.data());
+            legendre_values(beyond ? 1 : local(source, q * ages[i]), order, trial.data());
+            for (std::size_t m = 0; m < order; ++m) {
+                const double weight = correction * rates[i] * test[m];
+                panel.hazard[m] += weight;
+                double *left = &panel.matrix[m * order], *right = &coupling.matrix[m * order];
+                for (std::size_t l = 0; l < order; ++l) left[l] += weight * test[l];
+                for (std::size_t l = 0; l < order; ++l) right[l] += weight * trial[l];
+            }
+        }
+        panel.couplings.push_back(std::move(coupling));
+    }
+}
+
+}  // namespace
+
+AgeMesh::AgeMesh(const Lifetime& life, double q, double horizon, const Resolution& resolution, int level)
+    : order(resolution.order) {
+    const std::vector<double> edges = age_edges(life, q, horizon, resolution, level);
+    for (std::size_t j = 0; j + 1 < edges.size(); ++j) {
+        const double width = edges[j + 1] - edges[j], inflow = j + 2 < edges.size() ? 1 : 0;
+        Panel panel{std::vector<double>(order * order), std::vector<double>(order), {}, inflow, width};
+        add_hazard_terms(life, q, edges, j, order, panel);
+        if (edges[j + 1] > life.bulk().centre && (q > 1 || edges[j] < 3 * horizon))
+            top_rate = std::max(top_rate, panel.hazard[0] / width);
+
+        const double scale = 1 / (1 + panel.hazard[0] + width / horizon);
+        for (std::size_t m = 0; m < order; ++m) {
+            for (std::size_t l = 0; l < order; ++l) {
+                double& entry = panel.matrix[m * order + l];
+                entry = scale * (entry + inflow - (l > m && (l + m) % 2 ? 2 : 0));
+            }
+            panel.hazard[m] *= scale;
+        }
+        for (Coupling& coupling : panel.couplings) {
+            for (double& entry : coupling.matrix) entry *= scale;
+        }
+        panel.inflow *= scale;
+        panel.width *= scale;
+        panels.push_back(std::move(panel));
+    }
+}
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,41 @@
+// The discretised age operator of Kijima's second model.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "lifetimes/lifetime.hpp"
+#include "numerics/volterra.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+/// Upwind discontinuous Galerkin form, in Legendre polynomials, of
+///     (h(v) + s) U(v) - U'(v) = h(v) Y(q v)
+/// on panels of the virtual age v. U(v) is the Laplace transform in time of what follows from age v,
+/// and Y that of what follows a failure. Matrices are row-major, `order` by `order`.
+struct AgeMesh {
+    struct Coupling {
+        /// The panel that q v falls in.
+        std::size_t source;
+        std::vector<double> matrix;
+    };
+    struct Panel {
+        /// Everything on the left side but the term in s.
+        std::vector<double> matrix;
+        /// The right side for Y = 1.
+        std::vector<double> hazard;
+        std::vector<Coupling> couplings;
+        /// Each panel's equations are scaled to order 1: these are the factors of U at the top edge, and of s.
+        double inflow, width;
+    };
+
+    /// Times are in the lifetime's unit. No panels result if there would be too many.
+    AgeMesh(const Lifetime& life, double q, double horizon, const Resolution& resolution, int level);
+
+    std::size_t order;
+    std::vector<Panel> panels;
+    /// The largest hazard rate at an age that matters.
+    double top_rate = 0;
+};
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,168 @@
+#include "kernels/age_solver.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+ComplexVec complex_zero() { return {Vec(0.0), Vec(0.0)}; }
+
+/// sum - a b
+ComplexVec minus_product(const ComplexVec& sum, const ComplexVec& a, const ComplexVec& b) {
+    return {fma(a.imag(), b.imag(), fnma(a.real(), b.real(), sum.real())),
+            fnma(a.imag(), b.real(), fnma(a.real(), b.imag(), sum.imag()))};
+}
+
+/// LU without pivoting, which lanes could not share. Upwinding and the damping in s keep the pivots large.
+void factorise_lanes(ComplexVec* matrix, std::size_t size) {
+    for (std::size_t k = 0; k < size; ++k) {
+        ComplexVec* pivot_row = matrix + k * size;
+        pivot_row[k] = reciprocal(pivot_row[k]);
+        for (ComplexVec* row = pivot_row + size; row < matrix + size * size; row += size) {
+            const ComplexVec factor = row[k] *= pivot_row[k];
+            for (std::size_t l = k + 1; l < size; ++l) row[l] = minus_product(row[l], factor, pivot_row[l]);
+        }
+    }
+}
+
+void substitute_lanes(const ComplexVec* factors, std::size_t size, ComplexVec* values) {
+    for (std::size_t k = 0; k < size; ++k) {
+        const ComplexVec known = values[k];
+        for (std::size_t m = k + 1; m < size; ++m) values[m] = minus_product(values[m], factors[m * size + k], known);
+    }
+    for (std::size_t k = size; k-- > 0;) {
+        const ComplexVec known = values[k] *= factors[k * size + k];
+        for (std::size_t m = 0; m < k; ++m) values[m] = minus_product(values[m], factors[m * size + k], known);
+    }
+}
+
+}  // namespace
+
+AgeSolver::AgeSolver(const AgeMesh& mesh, bool ages_grow, const ComplexVec& s)
+    : mesh_(mesh), ages_grow_(ages_grow), s_(s), order_(mesh.order), panels_(mesh.panels.size()) {}
+
+AgeSolver::Function AgeSolver::constant(double value) {
+    const Function function = scratch_.take<ComplexVec>((panels_ + 1) * order_);
+    std::fill_n(function, (panels_ + 1) * order_, complex_zero());
+    for (std::size_t j = 0; j <= panels_; ++j) function[j * order_] = {Vec(value), Vec(0.0)};
+    return function;
+}
+
+ComplexVec AgeSolver::at_bottom(const ComplexVec* coefficients) const {
+    ComplexVec sum = complex_zero();
+    for (std::size_t m = order_; m-- > 0;) sum = coefficients[m] - sum;
+    return sum;
+}
+
+void AgeSolver::load_matrix(std::size_t j, ComplexVec* matrix, bool with_own_coupling) const {
+    const AgeMesh::Panel& panel = mesh_.panels[j];
+    std::array<double, max_gauss_order * max_gauss_order> entries;
+    std::copy(panel.matrix.begin(), panel.matrix.end(), entries.begin());
+    for (const AgeMesh::Coupling& coupling : panel.couplings) {
+        if (!with_own_coupling || coupling.source != j) continue;
+        for (std::size_t k = 0; k < order_ * order_; ++k) entries[k] -= coupling.matrix[k];
+    }
+    for (std::size_t k = 0; k < order_ * order_; ++k) matrix[k] = {Vec(entries[k]), Vec(0.0)};
+    for (std::size_t m = 0; m < order_; ++m)
+        matrix[m * order_ + m] += s_ * Vec(panel.width / static_cast<double>(2 * m + 1));
+}
+
+void AgeSolver::add_coupled(const AgeMesh::Coupling& coupling, const ComplexVec* function, ComplexVec* sums) const {
+    const ComplexVec* source = function + coupling.source * order_;
+    for (std::size_t m = 0; m < order_; ++m) {
+        Vec real = sums[m].real(), imag = sums[m].imag();
+        for (std::size_t l = 0; l < order_; ++l) {
+            const Vec entry(coupling.matrix[m * order_ + l]);
+            real = fma(entry, source[l].real(), real);
+            imag = fma(entry, source[l].imag(), imag);
+        }
+        sums[m] = {real, imag};
+    }
+}
+
+void AgeSolver::step(const ComplexVec* y, Function result) {
+    if (factors_ == nullptr) {
+        factors_ = scratch_.take<ComplexVec>(panels_ * order_ * order_);
+        for (std::size_t j = 0; j < panels_; ++j) {
+            load_matrix(j, factors_ + j * order_ * order_, false);
+            factorise_lanes(factors_ + j * order_ * order_, order_);
+        }
+    }
+    std::copy_n(y + panels_ * order_, order_, result + panels_ * order_);
+    ComplexVec above = complex_zero();
+    for (std::size_t j = panels_; j-- > 0;) {
+        ComplexVec* values = result + j * order_;
+        std::fill_n(values, order_, above * Vec(mesh_.panels[j].inflow));
+        for (const AgeMesh::Coupling& coupling : mesh_.panels[j].couplings) add_coupled(coupling, y, values);
+        substitute_lanes(factors_ + j * order_ * order_, order_, values);
+        above = at_bottom(values);
+    }
+}
+
+AgeSolver::Function AgeSolver::sum_of_steps(const ComplexVec* y) {
+    const Function sides = constant(0);
+    for (std::size_t j = 0; j < panels_; ++j) {
+        for (const AgeMesh::Coupling& coupling : mesh_.panels[j].couplings)
+            add_coupled(coupling, y, sides + j * order_);
+    }
+    ages_grow_ ? solve_downwards(sides) : solve_upwards(sides);
+    return sides;
+}
+
+AgeSolver::Function AgeSolver::not_exploded() {
+    const Function sides = constant(0);
+    for (std::size_t j = 0; j < panels_; ++j) sides[j * order_] = s_ * Vec(mesh_.panels[j].width);
+    solve_downwards(sides);
+    return sides;
+}
+
+/// With q > 1 each panel depends only on itself and those above.
+void AgeSolver::solve_downwards(Function sides) {
+    Scratch scratch;
+    ComplexVec* matrix = scratch.take<ComplexVec>(order_ * order_);
+    ComplexVec above = complex_zero();
+    for (std::size_t j = panels_; j-- > 0;) {
+        ComplexVec* values = sides + j * order_;
+        for (std::size_t m = 0; m < order_; ++m) values[m] += above * Vec(mesh_.panels[j].inflow);
+        for (const AgeMesh::Coupling& coupling : mesh_.panels[j].couplings) {
+            if (coupling.source > j) add_coupled(coupling, sides, values);
+        }
+        load_matrix(j, matrix, true);
+        factorise_lanes(matrix, order_);
+        substitute_lanes(matrix, order_, values);
+        above = at_bottom(values);
+    }
+}
+
+/// With q < 1 a panel depends on those below, and on one number from above: U at its top edge. So all
+/// panels so far are kept as `sides + response` times that number, which the next panel then supplies.
+void AgeSolver::solve_upwards(Function sides) {
+    Scratch scratch;
+    ComplexVec* matrix = scratch.take<ComplexVec>(order_ * order_);
+    ComplexVec* response = scratch.take<ComplexVec>(panels_ * order_);
+    for (std::size_t j = 0; j < panels_; ++j) {
+        ComplexVec *values = sides + j * order_, *feedback = response + j * order_;
+        std::fill_n(feedback, order_, complex_zero());
+        for (const AgeMesh::Coupling& coupling : mesh_.panels[j].couplings) {
+            if (coupling.source == j) continue;
+            add_coupled(coupling, sides, values);
+            add_coupled(coupling, response, feedback);
+        }
+        load_matrix(j, matrix, true);
+        for (std::size_t m = 0; m < order_; ++m) {
+            for (std::size_t l = 0; l < order_; ++l) matrix[m * order_ + l] += l % 2 ? feedback[m] : -feedback[m];
+        }
+        std::fill_n(feedback, order_, ComplexVec(Vec(mesh_.panels[j].inflow), Vec(0.0)));
+        factorise_lanes(matrix, order_);
+        substitute_lanes(matrix, order_, values);
+        substitute_lanes(matrix, order_, feedback);
+        const ComplexVec offset = -at_bottom(values), gain = at_bottom(feedback);
+        for (std::size_t k = 0; k < j * order_; ++k) {
+            sides[k] = minus_product(sides[k], response[k], offset);
+            response[k] *= gain;
+        }
+    }
+}
+
+}  // namespace pywarr::PYWARR_ISA

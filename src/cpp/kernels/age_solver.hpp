@@ -1,0 +1,44 @@
+// Solves the equations of an `AgeMesh` at one SIMD vector of complex frequencies.
+#pragma once
+
+#include "core/scratch.hpp"
+#include "kernels/age_mesh.hpp"
+#include "numerics/simd.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+class AgeSolver {
+public:
+    /// Legendre coefficients, panel by panel, and then one more panel for ages past the mesh.
+    using Function = ComplexVec*;
+
+    AgeSolver(const AgeMesh& mesh, bool ages_grow, const ComplexVec& s);
+
+    Function constant(double value);
+    /// The value at age 0.
+    ComplexVec at_new(const ComplexVec* function) const { return at_bottom(function); }
+
+    /// result = K y: what is worth `y` after the next failure, seen from each age. They must not overlap.
+    void step(const ComplexVec* y, Function result);
+    /// Solves U = K (y + U), the sum of all K^n y.
+    Function sum_of_steps(const ComplexVec* y);
+    /// Solves D = K D + (no failure yet): one minus the transform of the time of explosion.
+    Function not_exploded();
+
+private:
+    ComplexVec at_bottom(const ComplexVec* coefficients) const;
+    void load_matrix(std::size_t panel, ComplexVec* matrix, bool with_own_coupling) const;
+    void add_coupled(const AgeMesh::Coupling& coupling, const ComplexVec* function, ComplexVec* sums) const;
+    void solve_downwards(Function sides);
+    void solve_upwards(Function sides);
+
+    const AgeMesh& mesh_;
+    const bool ages_grow_;
+    const ComplexVec s_;
+    const std::size_t order_, panels_;
+    Scratch scratch_;
+    /// The factorised panel matrices of `step`.
+    ComplexVec* factors_ = nullptr;
+};
+
+}  // namespace pywarr::PYWARR_ISA

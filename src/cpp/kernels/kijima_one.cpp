@@ -1,0 +1,112 @@
+#include "kernels/kijima_one.hpp"
+
+#include "kernels/first_failure.hpp"
+#include "kernels/volterra_statistic.hpp"
+#include "numerics/bands.hpp"
+#include "numerics/refine.hpp"
+#include "numerics/vector_math.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+constexpr double kijima_band = 8;
+
+/// The integral from 0 to each of `ends`.
+void integrate_up_to(const Piecewise& density, std::span<const double> ends, double unit, double* integrals) {
+    std::vector<double> before(density.panels());
+    const auto width = [&](std::size_t panel) { return density.edges[panel + 1] - density.edges[panel]; };
+    for (std::size_t j = 1; j < before.size(); ++j) before[j] = before[j - 1] + width(j - 1) * density.panel(j - 1)[0];
+    for (std::size_t i = 0; i < ends.size(); ++i) {
+        const std::size_t j = density.panel_of(ends[i] / unit);
+        integrals[i] = before[j] + width(j) * legendre_partial_mean(density.panel(j), density.local(j, ends[i] / unit));
+    }
+}
+
+}  // namespace
+
+void FailureDensities::exposures_of(const double* s, const double* gaps, std::size_t count, double* exposures,
+                                    double* rates) const {
+    if (q_ == 0) return life_.hazards(gaps, count, exposures, rates);
+    Scratch scratch;
+    double *ages = scratch.take(count), *at_repair = scratch.take(count);
+    for (std::size_t i = 0; i < count; i += lanes) store(ages + i, q_ * load(s + i));
+    life_.hazards(ages, count, at_repair, nullptr);
+    for (std::size_t i = 0; i < count; i += lanes) store(ages + i, load(ages + i) + load(gaps + i));
+    life_.hazards(ages, count, exposures, rates);
+    for (std::size_t i = 0; i < count; i += lanes) {
+        store(exposures + i,
+              max(min(load(exposures + i), Vec(1e300)) - min(load(at_repair + i), Vec(1e299)), Vec(0.0)));
+    }
+}
+
+void FailureDensities::evaluate(const double*, const double* s, const double* gaps, std::size_t count,
+                                double* densities, double* exposures) const {
+    exposures_of(s, gaps, count, exposures, densities);
+    for (std::size_t i = 0; i < count; i += lanes) {
+        const Vec weight = vexp(-fma(load(gaps + i), Vec(discount_rate_), load(exposures + i)));
+        store(densities + i, select(weight > 0.0, weight * load(densities + i), Vec(0.0)));
+    }
+}
+
+void FailureDensities::source(const double* times, std::size_t count, double* values) const {
+    Scratch scratch;
+    FailureDensities(life_, 0, discount_rate_, 1).evaluate(times, times, times, count, values, scratch.take(count));
+}
+
+double FailureDensities::furthest_edge(double start, std::size_t order) const {
+    const Bulk& bulk = life_.bulk();
+    const double lives = start / bulk.centre, nodes = static_cast<double>(order);
+    double edge = start < split_ ? split_ : infinity;
+    // Nodes must not step over the first failure, the discount, or the peaks of a nearly fixed life.
+    if (start == 0) edge = std::min({edge, nodes * bulk.centre, nodes / discount_rate_});
+    if (bulk.spread < 0.4 && lives * bulk.spread * bulk.spread < 2) {
+        const double quiet_until = bulk.centre * (1 - 30 * bulk.spread);
+        const double deviation = bulk.centre * bulk.spread * std::sqrt(std::max(lives * (1 - q_), 1.0));
+        edge = std::min(edge, std::max(quiet_until, start + nodes * deviation));
+    }
+    return edge;
+}
+
+double FailureDensities::likely_count(double time) const {
+    const double centre = life_.bulk().centre;
+    const double aged = std::min(q_, 1.0) * life_.hazards_at(q_ * time).rate;
+    return std::min(time / centre, life_.hazards_at(time).cumulative) + (aged * centre > 1 ? aged * time / 4 : 0);
+}
+
+void KijimaOne::no_failure(std::span<const double> times, std::span<Estimate> results) const {
+    survival(life_, times, results);
+}
+
+void KijimaOne::evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
+                         std::span<Estimate> results) const {
+    const double unit = life_.unit(), discount_rate = statistic.discount_rate * unit;
+    solve_in_bands(
+        times, results, kijima_band, accuracy.tolerance, [&](std::span<const double> band, std::span<Estimate> best) {
+            const auto [earliest, latest] = std::minmax_element(band.begin(), band.end());
+            const double end = *latest / unit, felt = std::min(*earliest / unit, 1 / discount_rate);
+            const double total = std::max(-std::expm1(-life_.hazards_at(felt).cumulative), 1e-250);
+            const double count = FailureDensities(life_, q_, 0, 1).likely_count(std::min(end, 10 / discount_rate));
+            const double gaps = 1 + std::min({count, statistic.payoff().last, 1e6});
+            Budget budget;
+            refine(accuracy.tolerance, {}, best, [&](int level, std::span<Estimate> estimates) {
+                const auto resolution = volterra_resolution(level, accuracy.tolerance, gaps);
+                if (!resolution) return false;
+                const FailureDensities equation(life_, q_, discount_rate, total);
+                const auto solution = solve_volterra(equation, end, unknowns_for(statistic), *resolution, budget);
+                if (!solution) return false;
+                Scratch scratch;
+                const std::array<double*, 2> moments{scratch.take(band.size()), scratch.take(band.size())};
+                for (std::size_t index = 0; index < statistic.payoff_count(); ++index) {
+                    const std::vector<double> density = weighted_terms(*solution, statistic.payoff(index));
+                    integrate_up_to({solution->edges, density, solution->order}, band, unit, moments[index]);
+                }
+                for (std::size_t i = 0; i < band.size(); ++i) {
+                    estimates[i] =
+                        statistic_from(statistic, gaps, [&](std::size_t index) { return moments[index][i]; });
+                }
+                return true;
+            });
+        });
+}
+
+}  // namespace pywarr::PYWARR_ISA

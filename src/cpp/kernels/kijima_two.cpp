@@ -1,0 +1,166 @@
+#include "kernels/kijima_two.hpp"
+
+#include <utility>
+
+#include "kernels/age_solver.hpp"
+#include "kernels/first_failure.hpp"
+#include "kernels/scaled_renewal.hpp"
+#include "numerics/bands.hpp"
+#include "numerics/laplace_inversion.hpp"
+#include "numerics/refine.hpp"
+#include "numerics/vector_math.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+class AgeTransform final : public Transform {
+public:
+    AgeTransform(const Lifetime& life, double q, bool explosive, const AgeMesh& mesh, const Statistic& statistic,
+                 Budget& budget)
+        : life_(life),
+          q_(q),
+          explosive_(explosive),
+          mesh_(mesh),
+          statistic_(statistic),
+          budget_(budget),
+          payoffs_{statistic.payoff(0), statistic.payoff(1)} {}
+
+    bool is_variance() const override { return statistic_.quantity == Quantity::variance; }
+
+    Outlook outlook(double horizon, const Tolerance& tolerance) const override {
+        // A nearly fixed life fails again each time it regains the age that the repair removed.
+        const double spread = std::min(life_.bulk().spread, 1.0), digits = 4 - std::log(tolerance.rtol + 1e-16);
+        const std::array<double, 2> scales{1, std::max(1 - q_, spread)};
+        const GapSketch sketch = ScaledRenewal(life_, life_, {scales}).sketch(horizon, payoffs_[0].last, digits);
+        const bool periodic = 1 - q_ > spread && is_moment();
+        const double typical = is_moment() ? 0.3 * sketch.count * (is_variance() ? spread * spread : 1) : 0.02;
+        return {typical, std::min(0.25 * digits * sketch.sharpness, 100.0), periodic ? sketch.last_peak : 0, 1, 1};
+    }
+
+    double bound(std::size_t function, double time) const override {
+        if (!is_moment()) return 1;
+        const Bulk& bulk = life_.bulk();
+        const double age = time / life_.unit(), minimal = life_.hazards_at(age).cumulative;
+        double count = bulk.renewal_factor * (1 + age / bulk.centre);
+        count += explosive_ ? std::min(minimal, 1e6) + 100 / (life_.hazard_growth() * std::log(q_))
+                            : 3 * age * mesh_.top_rate;
+        count = std::min(count, statistic_.cap);
+        return payoffs_[0].largest_price() * count * (function == 0 ? 1 : 2 * count + 1);
+    }
+
+    void exact_part(std::span<const double> times, double* values) const override {
+        ScaledRenewal(life_, life_, {unit_price}).first_term(statistic_, times, values);
+    }
+
+    bool sample(const Contour& contour, std::span<Spectrum> spectra, Budget&) const override {
+        const double last = payoffs_[0].last, rate = life_.unit() / contour.horizon;
+        const double terms = std::isinf(last) ? last : terms_that_matter(contour);
+        const bool uncapped = std::isinf(last) || (terms < last && is_moment() && !explosive_);
+        for (std::size_t k = 0; k < contour.size; k += lanes) {
+            const ComplexVec s(Vec(contour.damping * rate + statistic_.discount_rate * life_.unit()),
+                               ramp(static_cast<double>(k)) * (contour.step * rate));
+            if (!budget_.spend(step_work() * static_cast<double>(mesh_.order))) return false;
+            AgeSolver solver(mesh_, q_ > 1, s);
+            const Sums sums = uncapped ? sum_all(solver) : sum_terms(solver, terms);
+            for (std::size_t f = 0; f < spectra.size(); ++f) spectra[f].values.set(k, sums[f]);
+        }
+        for (std::size_t f = 0; f < spectra.size(); ++f) {
+            spectra[f].relative_rounding = 10;
+            spectra[f].absolute_rounding = is_moment() ? 0 : std::min(1.0, 100 * std::abs(spectra[f].values.real[0]));
+            spectra[f].omitted = terms < last ? contour.negligible : 0;
+        }
+        return !budget_.exhausted();
+    }
+
+private:
+    using Sums = std::array<ComplexVec, 2>;
+
+    bool is_moment() const { return statistic_.quantity == Quantity::mean || is_variance(); }
+    double step_work() const { return static_cast<double>(6 * mesh_.panels.size() * mesh_.order * mesh_.order); }
+
+    Sums sum_all(AgeSolver& solver) const {
+        const AgeSolver::Function start = explosive_ ? solver.not_exploded() : solver.constant(1);
+        const ComplexVec one(Vec(1.0), Vec(0.0));
+        if (statistic_.quantity == Quantity::explosion) return {one - solver.at_new(start), one};
+        const AgeSolver::Function sum = solver.sum_of_steps(start);
+        ComplexVec mean = solver.at_new(sum);
+        if (ScaledRenewal::has_exact_first_term(statistic_)) {
+            const AgeSolver::Function first = solver.constant(0);
+            solver.step(solver.constant(1), first);
+            mean -= solver.at_new(first);
+        }
+        if (!is_variance()) return {mean * Vec(payoffs_[0].prices.back()), one};
+        return {mean, mean + solver.at_new(solver.sum_of_steps(sum)) * Vec(2.0)};
+    }
+
+    /// The n after which F_n has settled, at 0 or at the explosion probability, or the last n wanted. It comes
+    /// from Chernoff's bound, exp(s t) E exp(-s T_n), with a different real s in each lane.
+    double terms_that_matter(const Contour& contour) const {
+        const Payoff& range = payoffs_[statistic_.payoff_count() - 1];
+        const Vec damping = min(contour.damping * (1.0 + ramp(0) * (4.0 / lanes)), Vec(600.0)), growth = vexp(damping);
+        AgeSolver solver(mesh_, q_ > 1, {damping * (life_.unit() / contour.horizon), Vec(0.0)});
+        AgeSolver::Function term = solver.constant(1), next = solver.constant(0);
+        Vec value = 1.0, previous_bound = infinity;
+        double n = 0;
+        while (n < range.last && budget_.spend(step_work())) {
+            solver.step(term, next);
+            std::swap(term, next);
+            ++n;
+            const Vec before = std::exchange(value, solver.at_new(term).real());
+            const Vec bound = growth * abs(explosive_ ? before - value : value);
+            const double rest =
+                std::min(range.last - n, 100 + 100 * n) * (range.largest_price() + 100 * range.slope * n);
+            if (reduce_min(max(bound, std::exchange(previous_bound, bound))) * rest < contour.negligible) break;
+        }
+        return n;
+    }
+
+    Sums sum_terms(AgeSolver& solver, double terms) const {
+        AgeSolver::Function term = solver.constant(1), next = solver.constant(0);
+        ComplexVec value(Vec(0.0), Vec(0.0));
+        Sums sums{value, value};
+        for (double n = 1; n <= terms && budget_.spend(step_work()); ++n) {
+            solver.step(term, next);
+            std::swap(term, next);
+            value = solver.at_new(term);
+            if (n == 1 && ScaledRenewal::has_exact_first_term(statistic_)) continue;
+            for (std::size_t f = 0; f < 2; ++f) sums[f] += value * Vec(payoffs_[f].weight(n));
+        }
+        for (std::size_t f = 0; f < 2 && explosive_; ++f) sums[f] += value * Vec(payoffs_[f].total_after(terms));
+        return sums;
+    }
+
+    const Lifetime& life_;
+    const double q_;
+    const bool explosive_;
+    const AgeMesh& mesh_;
+    const Statistic& statistic_;
+    Budget& budget_;
+    const std::array<Payoff, 2> payoffs_;
+};
+
+}  // namespace
+
+void KijimaTwo::no_failure(std::span<const double> times, std::span<Estimate> results) const {
+    survival(life_, times, results);
+}
+
+void KijimaTwo::evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
+                         std::span<Estimate> results) const {
+    solve_in_bands(times, results, inversion_band, accuracy.tolerance,
+                   [&](std::span<const double> band, std::span<Estimate> best) {
+                       const double horizon = *std::max_element(band.begin(), band.end()) / life_.unit();
+                       Budget budget;
+                       refine(accuracy.tolerance, {}, best, [&](int level, std::span<Estimate> estimates) {
+                           const auto resolution = volterra_resolution(level, accuracy.tolerance, 1);
+                           if (!resolution) return false;
+                           const AgeMesh mesh(life_, q_, horizon, *resolution, level);
+                           if (mesh.panels.empty()) return false;
+                           invert(AgeTransform(life_, q_, can_explode(), mesh, statistic, budget), band,
+                                  accuracy.tolerance.scaled(0.4), estimates);
+                           return !std::isnan(estimates[0].value);
+                       });
+                   });
+}
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,42 @@
+// A lifetime as a kernel receives it: a formula, or a system whose life must first be computed.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "kernels/two_component.hpp"
+#include "lifetimes/lifetime.hpp"
+#include "numerics/refine.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+class LifeSource {
+public:
+    explicit LifeSource(Arguments& arguments);
+
+    /// Calls `solve(life, accuracy, results)`. A computed lifetime is needed up to the age `reach`, and is
+    /// refined until the results settle, so that their error includes its own.
+    template <class Solve>
+    void solve(double reach, const Accuracy& accuracy, std::span<Estimate> results, Solve solve) const {
+        if (formula_) return solve(*formula_, accuracy, results);
+        Budget budget;
+        refine(accuracy.tolerance, {}, results, [&](int level, std::span<Estimate> estimates) {
+            const std::unique_ptr<Lifetime> life = computed(reach, level, accuracy.tolerance, budget);
+            if (life) solve(*life, Accuracy{accuracy.tolerance.scaled(0.3), accuracy.method}, estimates);
+            return life != nullptr;
+        });
+    }
+
+private:
+    std::unique_ptr<Lifetime> computed(double reach, int level, const Tolerance& tolerance, Budget& budget) const;
+
+    std::unique_ptr<Lifetime> formula_;
+    std::optional<TwoComponentSystem> system_;
+};
+
+/// The cumulative hazard to which a system's life is followed. It rises with the level so that, if it matters, the
+/// levels disagree.
+inline double last_system_hazard(int level) { return 40 + 20 * level * level; }
+
+}  // namespace pywarr::PYWARR_ISA

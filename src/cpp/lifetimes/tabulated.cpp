@@ -1,0 +1,89 @@
+#include "lifetimes/tabulated.hpp"
+
+#include <algorithm>
+#include <boost/math/tools/toms748_solve.hpp>
+#include <cmath>
+
+#include "core/scratch.hpp"
+#include "numerics/quadrature.hpp"
+#include "numerics/vector_math.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+/// The cumulative hazard past which no quadrature needs the density.
+constexpr double exhausted_hazard = 60;
+}  // namespace
+
+TabulatedLifetime::TabulatedLifetime(Table cumulative_hazard, double unit) : table_(std::move(cumulative_hazard)) {
+    unit_ = unit;
+    table_(table_.end(), &final_rate_);
+    if (!(final_rate_ > 0)) final_rate_ = std::max(table_.end_value(), 1e-30) / table_.end();
+    table_.set_final_slope(final_rate_);
+
+    const double median = age_at(0.7);
+    bulk_ = {median, std::max((age_at(1.84) - age_at(0.17)) / (2 * median), 1e-12), 5};
+
+    // The density is a polynomial times exp(-H), so a piece may span only a few units of H.
+    const std::span<const double> edges = table_.edges();
+    breaks_.push_back(0);
+    double hazard = 0;
+    for (std::size_t j = 1; hazard < exhausted_hazard; ++j) {
+        const double start = breaks_.back(), end = j < edges.size() ? edges[j] : start + 4 / final_rate_;
+        const double next = std::max(table_(end), j < edges.size() ? hazard : hazard + 4);
+        const double pieces = std::clamp(std::ceil((next - hazard) / 4), 1.0, 64.0);
+        for (double k = 1; k <= pieces; ++k) breaks_.push_back(k == pieces ? end : start + (end - start) * k / pieces);
+        hazard = next;
+    }
+}
+
+Profile TabulatedLifetime::profile(double digits, double) const {
+    const double log_first = std::log(breaks_[1]);
+    const double first_mass = std::clamp(table_(breaks_[1]), 1e-16, 1.0);
+    return {20, 0, log_first - std::max(digits + std::log(first_mass), 1.0), std::log(breaks_.back()), log_first};
+}
+
+void TabulatedLifetime::log_age_density(const double* ages, const double*, std::size_t count, double* densities) const {
+    Scratch scratch;
+    double* cumulative = scratch.take(count);
+    table_.evaluate(ages, count, cumulative, densities);
+    for (std::size_t i = 0; i < count; i += lanes) {
+        store(densities + i, load(ages + i) * load(densities + i) * vexp(-load(cumulative + i)));
+    }
+}
+
+Hazards TabulatedLifetime::hazards_at(double age) const {
+    double rate = 0;
+    const double cumulative = table_(age, &rate);
+    return {age > 0 ? std::max(cumulative, 0.0) : 0, std::max(rate, 0.0)};
+}
+
+void TabulatedLifetime::hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const {
+    table_.evaluate(ages, count, cumulative, rates);
+    for (std::size_t i = 0; i < count; i += lanes) store(cumulative + i, max(load(cumulative + i), Vec(0.0)));
+}
+
+double TabulatedLifetime::age_at(double cumulative_hazard) const {
+    if (cumulative_hazard <= 0) return 0;
+    if (cumulative_hazard >= table_.end_value())
+        return table_.end() + (cumulative_hazard - table_.end_value()) / final_rate_;
+    const auto excess = [&](double age) { return table_(age) - cumulative_hazard; };
+    const std::span<const double> edges = table_.edges();
+    const auto above =
+        std::partition_point(edges.begin() + 1, edges.end() - 1, [&](double age) { return excess(age) < 0; });
+    const double low = above[-1], high = *above, at_low = excess(low), at_high = excess(high);
+    if (!(at_low < 0 && at_high > 0)) return at_low >= 0 ? low : high;
+    std::uintmax_t iterations = 100;
+    const auto [left, right] = boost::math::tools::toms748_solve(
+        excess, low, high, at_low, at_high, boost::math::tools::eps_tolerance<double>(), iterations);
+    return (left + right) / 2;
+}
+
+double TabulatedLifetime::mean() const {
+    const auto survival = [&](const double* ages, std::size_t count, double* values) {
+        table_.evaluate(ages, count, values);
+        for (std::size_t i = 0; i < count; i += lanes) store(values + i, vexp(-load(values + i)));
+    };
+    return integrate(survival, 0, breaks_.back(), breaks_, {1e-13, 0}).value;
+}
+
+}  // namespace pywarr::PYWARR_ISA

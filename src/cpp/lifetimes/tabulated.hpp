@@ -1,0 +1,29 @@
+// Lifetimes known only through a table of their cumulative hazard.
+#pragma once
+
+#include "lifetimes/lifetime.hpp"
+#include "numerics/table.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+/// Past the end of the table the hazard rate stays constant.
+class TabulatedLifetime final : public Lifetime {
+public:
+    TabulatedLifetime(Table cumulative_hazard, double unit);
+
+    Profile profile(double digits, double tilt) const override;
+    std::span<const double> breaks() const override { return breaks_; }
+    void log_age_density(const double* ages, const double* log_ages, std::size_t count,
+                         double* densities) const override;
+    Hazards hazards_at(double age) const override;
+    void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const override;
+    double age_at(double cumulative_hazard) const override;
+    double mean() const override;
+
+private:
+    Table table_;
+    double final_rate_;
+    std::vector<double> breaks_;
+};
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,85 @@
+"""The warranty of a two-component system (Zhang, Fouladirad and Barros 2017)."""
+
+import enum
+from typing import Annotated, Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._cover import CoverLike
+from .._estimate import Estimate
+from .._kernel import Accuracy, AccuracyOptions, Solution, check_size, run_kernel
+from .._model import model
+from .._processes.two_component import TwoComponentSystem
+from .._validation import NON_NEGATIVE, Flag, InstanceOf, NonNegative, common_shape
+from .base import PolicyWithRemedies
+
+
+class _Account(enum.IntEnum):
+    """Mirrors ``SystemWarranty::Account`` in C++."""
+
+    SELLER = 0
+    CONSUMER = 1
+    PROFIT = 2
+
+
+@model
+class SystemWarranty(PolicyWithRemedies):
+    """Under cover, the seller pays for each repair of the first component and each replacement of the system.
+
+    The remedies are ``"repair"`` and ``"replacement"``.
+
+    Parameters
+    ----------
+    system : TwoComponentSystem
+        The product.
+    cover : Cover or array_like
+        The cover.
+    renewing : bool
+        Whether every new system gets a full cover, or only one that the consumer pays for.
+    repair_cost, replacement_cost : array_like
+        What each costs the seller.
+    repair_price, replacement_price : array_like
+        What the consumer pays for each outside the cover.
+    charge_fatal_repair : bool
+        Whether the failure whose damage ends the system is charged as a repair, as well as the replacement.
+    """
+
+    system: Annotated[TwoComponentSystem, InstanceOf(TwoComponentSystem, "a TwoComponentSystem")]
+    cover: CoverLike
+    renewing: Flag
+    repair_cost: NonNegative
+    replacement_cost: NonNegative
+    repair_price: NonNegative = 0.0
+    replacement_price: NonNegative = 0.0
+    charge_fatal_repair: Flag = False
+
+    def consumer_cost(self, horizon: ArrayLike, **accuracy: Unpack[AccuracyOptions]) -> Estimate:
+        """What the consumer pays for repairs and replacements up to ``horizon``."""
+        return self._to_horizon(_Account.CONSUMER, horizon, accuracy)
+
+    def profit(self, horizon: ArrayLike, **accuracy: Unpack[AccuracyOptions]) -> Estimate:
+        """The consumer's cost less the seller's cost of all servicing up to ``horizon``, without the first sale."""
+        return self._to_horizon(_Account.PROFIT, horizon, accuracy)
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        return self._account(_Account.SELLER, (self.repair_cost, self.replacement_cost), accuracy)
+
+    def _claims(self, accuracy: Accuracy) -> Solution:
+        return self._account(_Account.SELLER, (1.0, 1.0), accuracy)
+
+    def _remedies(self, accuracy: Accuracy) -> dict[str, Solution]:
+        units = {"repair": (1.0, 0.0), "replacement": (0.0, 1.0)}
+        return {name: self._account(_Account.SELLER, costs, accuracy) for name, costs in units.items()}
+
+    def _to_horizon(self, account: _Account, horizon: ArrayLike, options: AccuracyOptions) -> Estimate:
+        horizon = NON_NEGATIVE.check("horizon", horizon)
+        check_size(common_shape({**self._field_shapes(), "horizon": np.shape(horizon)}))
+        costs, prices = (self.repair_cost, self.replacement_cost), (self.repair_price, self.replacement_price)
+        return self._account(account, costs, Accuracy.of(options), prices, horizon).report()
+
+    def _account(
+        self, account: _Account, costs: Any, accuracy: Accuracy, prices: Any = (0.0, 0.0), horizon: Any = 0.0
+    ) -> Solution:
+        terms = (account, self.renewing, self.charge_fatal_repair, *costs, *prices, horizon)
+        return run_kernel("system_warranty", (self._cover.age, *terms, *self.system._operands()[1:]), accuracy)

@@ -1,0 +1,57 @@
+"""The two-component system of Zhang, Fouladirad and Barros (2017): a lifetime built from a process."""
+
+from typing import Annotated, Any
+
+from .._lifetimes.base import Family, Lifetime
+from .._lifetimes.parametric import Exponential, Gamma
+from .._model import Model, model
+from .._validation import InstanceOf, NonNegative, Positive
+from .virtual_age import Kijima
+
+
+@model
+class GammaProcess(Model):
+    """Wear with independent increments: at time ``t`` it is gamma with shape ``shape_rate * t`` and rate ``rate``.
+
+    The mean wear per unit of time is ``shape_rate / rate``.
+    """
+
+    shape_rate: NonNegative
+    rate: Positive
+
+
+@model
+class TwoComponentSystem(Lifetime):
+    """A system that fails when the wear and shock damage of its second component reach a threshold.
+
+    Each failure of the first component is repaired, and is a shock to the second. The system is a lifetime, so it
+    goes wherever one does. Its own functions are computed to ``rtol=1e-7`` and ``atol=1e-12``, and warn if not.
+
+    Parameters
+    ----------
+    component : Kijima
+        The failures of the first component, of kind 1.
+    damage : Exponential or Gamma
+        The damage that one shock does.
+    wear : GammaProcess
+        The wear of the second component.
+    threshold : array_like
+        The total of wear and damage at which the system fails.
+    """
+
+    component: Annotated[Kijima, InstanceOf(Kijima, "a Kijima process (q=0 is renewal and q=1 minimal repair)")]
+    damage: Annotated[Exponential | Gamma, InstanceOf((Exponential, Gamma), "an Exponential or a Gamma")]
+    wear: Annotated[GammaProcess, InstanceOf(GammaProcess, "a GammaProcess")]
+    threshold: Positive
+
+    def _check(self) -> None:
+        if self.component.kind != 1:
+            raise ValueError("component must be a Kijima process of kind 1, got kind 2")
+        if isinstance(self.component.life, TwoComponentSystem):
+            raise TypeError("component.life cannot itself be a TwoComponentSystem")
+
+    def _operands(self) -> tuple[Any, ...]:
+        damage_shape = self.damage.shape if isinstance(self.damage, Gamma) else 1.0
+        component = (*self.component.life._operands(), self.component.q)
+        wear = (self.wear.shape_rate, self.wear.rate)
+        return Family.TWO_COMPONENT_SYSTEM, *component, damage_shape, self.damage.scale, *wear, self.threshold

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scipy import integrate
+from support import LIVES, assert_close, reference_rows
+
+import pywarr as pw
+
+both_kinds = pytest.mark.parametrize("kind", [1, 2])
+all_lives = pytest.mark.parametrize("life", LIVES.values(), ids=LIVES)
+
+
+@pytest.mark.parametrize("row", reference_rows("kijima"))
+def test_reference_values(row):
+    if row["family"] == "lognormal":
+        life = pw.Lognormal(sigma=row["shape"], scale=row["scale"])
+    else:
+        life = {"weibull": pw.Weibull, "gamma": pw.Gamma}[row["family"]](shape=row["shape"], scale=row["scale"])
+    process = pw.Kijima(life=life, q=row["a"], kind=2 if row["process"] == "kijima2" else 1)
+    assert_close(process.mean_count(row["t"]), row["mean"], slack=row["mean_abs_error"])
+    assert_close(process.count_variance(row["t"]), row["variance"], slack=row["variance_abs_error"])
+    assert_close(
+        process.count_pmf([row["n"], 1], row["t"]), [row["prob_n"], row["prob_1"]], slack=row["prob_abs_error"]
+    )
+
+
+@both_kinds
+@all_lives
+def test_continuous_at_renewal_and_minimal_repair(life, kind):
+    # The general solver runs here, and the limits come from other methods.
+    cover = life.ppf(0.999)
+    for q, limit in ((1e-40, pw.Renewal(life=life)), (1 - 1e-11, pw.MinimalRepair(life=life))):
+        process = pw.Kijima(life=life, q=q, kind=kind)
+        assert_close(process.mean_count(cover), limit.mean_count(cover, rtol=1e-9))
+        assert_close(process.count_variance(cover, max_claims=9), limit.count_variance(cover, max_claims=9, rtol=1e-8))
+        costs = [pw.FreeRepair(process=p, cover=cover, claim_cost=3, discount_rate=2 / cover) for p in (process, limit)]
+        assert_close(costs[0].expected_cost(), costs[1].expected_cost(rtol=1e-9))
+
+
+@all_lives
+@pytest.mark.parametrize("q", [0.3, 1.7])
+def test_the_second_failure_is_the_same_for_both_kinds(life, q):
+    cover, hazard = life.ppf(0.7), life.cumulative_hazard
+
+    def second_by_cover(share):
+        first = life.ppf(share)
+        return -np.expm1(hazard(q * first) - hazard(q * first + cover - first))
+
+    expected = integrate.quad(second_by_cover, 0, 0.7, epsabs=1e-11, limit=200)[0]
+    for kind in (1, 2):
+        assert_close(pw.Kijima(life=life, q=q, kind=kind).failure_cdf(2, cover), expected)
+
+
+@both_kinds
+@pytest.mark.parametrize("shape", [0.3, 12])
+@pytest.mark.parametrize("q", [0.001, 0.5, 0.999])
+def test_hard_corners_at_fifty_failures(shape, q, kind):
+    process, cover = pw.Kijima(life=pw.Weibull(shape=shape, scale=1), q=q, kind=kind), 1.0
+    while process.mean_count(cover, rtol=1e-3).value < 50:
+        cover *= 1.02 if shape * q > 10 else 1.3
+    mean = process.mean_count(cover)
+    assert_close(process.mean_count(cover, max_claims=400), mean)
+    assert process.count_variance(cover).converged
+    assert process.count_pmf(50, cover).converged
+
+
+@both_kinds
+@pytest.mark.parametrize("q", [0.4, 3])
+def test_age_does_not_matter_to_an_exponential_life(q, kind):
+    times = np.linspace(0, 40, 30)
+    assert_close(pw.Kijima(life=pw.Exponential(scale=2), q=q, kind=kind).mean_count(times), times / 2)
+
+
+class TestWorseThanOld:
+    process = pw.Kijima(life=pw.Weibull(shape=2, scale=1), q=1.5, kind=2)
+
+    def test_an_explosion_is_never_silent(self):
+        with pytest.warns(pw.ExplosionWarning):
+            assert self.process.mean_count(1.5).value == np.inf
+        assert_close(self.process.explosion_probability(1.5), self.process.failure_cdf(90, 1.5, rtol=1e-8))
+
+    def test_a_negligible_explosion_gives_the_settled_sum(self):
+        assert_close(self.process.mean_count(0.02), self.process.mean_count(0.02, max_claims=40, rtol=1e-8))
+
+    @pytest.mark.parametrize("name", ["gamma-6.5", "weibull-0.7", "lognormal-0.3"])
+    def test_a_bounded_hazard_cannot_explode(self, name):
+        process = pw.Kijima(life=LIVES[name], q=1.5, kind=2)
+        assert process.explosion_probability(4).value == 0
+        assert_close(process.mean_count(4), process.mean_count(4, max_claims=200, rtol=1e-8))
