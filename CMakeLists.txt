@@ -43,7 +43,8 @@ set_source_files_properties(src/cpp/bindings/module.cpp PROPERTIES COMPILE_OPTIO
 
 # Compiled for each instruction set, in a namespace of that name. The linker keeps the first copy of
 # an inline function that it meets, so the sets are linked slowest first.
-file(GLOB kernel_sources CONFIGURE_DEPENDS src/cpp/numerics/*.cpp src/cpp/lifetimes/*.cpp src/cpp/kernels/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS src/cpp/numerics/*.cpp src/cpp/lifetimes/*.cpp src/cpp/kernels/*.cpp
+     src/cpp/entry/*.cpp)
 list(REMOVE_ITEM kernel_sources ${portable_sources})
 set(avx2_flags -mavx2 -mfma -ffp-contract=fast)
 set(avx512_flags ${avx2_flags} -mavx512f -mavx512dq -mavx512cd -mavx512vl)

@@ -7,14 +7,23 @@ import pywarr as pw
 ROWS = reference_rows("quasi_renewal")
 
 
-def life_of(row):
+def margin_of(row, axis):
     if row["dist"] == "normal":
-        return pw.TruncatedNormal(loc=row["mean1"], scale=row["sd1"])
-    return {"weibull": pw.Weibull, "gamma": pw.Gamma}[row["dist"]](shape=row["shape1"], scale=row["scale1"])
+        return pw.TruncatedNormal(loc=row[f"mean{axis}"], scale=row[f"sd{axis}"])
+    return {"weibull": pw.Weibull, "gamma": pw.Gamma}[row["dist"]](shape=row[f"shape{axis}"], scale=row[f"scale{axis}"])
 
 
 def terms_of(row):
-    terms = {"life": life_of(row), "cover": row["W"], "max_claims": row["max_claims"]}
+    terms = {"life": margin_of(row, 1), "cover": row["W"], "max_claims": row["max_claims"]}
+    if row["U"]:
+        margins = {"age": margin_of(row, 1), "usage": margin_of(row, 2)}
+        normal = row["dist"] == "normal"
+        terms["life"] = (
+            pw.BivariateNormal(**margins, rho=row["rho"])
+            if normal
+            else pw.BivariateWeibull(**margins, delta=row["delta"])
+        )
+        terms |= {"cover": pw.Cover(age=row["W"], usage=row["U"]), "usage_degree_cost": row["c2"] or 0}
     return terms | {"fixed_cost": row["c"] or 0, "degree_cost": row["c1"] or 0}
 
 
@@ -24,9 +33,12 @@ def policy_of(row):
         costs = row["claim_costs"] and numbers(row["claim_costs"])
         return pw.RepairSequence(**terms, degrees=numbers(row["degrees"]), claim_costs=costs)
     if row["policy"] == "dynamic":
-        return pw.DynamicRepair(**terms, degree=numbers(row["alpha_poly"]))
+        return pw.DynamicRepair(**terms, degree=numbers(row["alpha_poly"]), usage_ratio=row["usage_ratio"] or 1)
+    terms["usage_degree"] = row["alpha2"]
     if row["policy"] == "improved":
-        return pw.ImprovedRepair(**terms, improvement=row["beta1"], degree=row["alpha1"])
+        return pw.ImprovedRepair(
+            **terms, improvement=row["beta1"], usage_improvement=row["beta2"], degree=row["alpha1"]
+        )
     if row["claim_costs"]:
         terms["fixed_cost"] = row["claim_costs"]
     return pw.StaticRepair(**terms, degree=row["alpha1"])

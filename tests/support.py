@@ -19,6 +19,17 @@ LIVES = {
     "normal-cut": pw.TruncatedNormal(loc=-0.5, scale=2.0),
 }
 
+JOINT_LIVES = {
+    "weibull": pw.BivariateWeibull(age=pw.Weibull(shape=2, scale=1.8), usage=pw.Weibull(shape=3, scale=2), delta=0.65),
+    "weibull-singular": pw.BivariateWeibull(age=LIVES["weibull-0.7"], usage=pw.Weibull(shape=0.5, scale=1), delta=0.4),
+    "normal": pw.BivariateNormal(age=LIVES["normal"], usage=pw.TruncatedNormal(loc=2e4, scale=1.5e4), rho=-0.7),
+    "beta-stacy": pw.BetaStacy(a=0.6, alpha=5, c=1, phi=7 / 3, theta1=18, theta2=24),
+    "beta-stacy-singular": pw.BetaStacy(a=1.5, alpha=0.8, c=1.5, phi=2, theta1=0.5, theta2=0.7),
+    "pareto": pw.BivariatePareto(a1=3, a2=2.5, theta1=0.5, theta2=0.4, rho=0.7),
+    "downton": pw.Downton(mean1=1, mean2=2, corr=0.6),
+    "independent": pw.Independent(age=LIVES["lognormal-0.3"], usage=LIVES["gamma-0.4"]),
+}
+
 
 def reference_rows(name):
     """The rows of a reference file, with numbers parsed and blanks as None."""

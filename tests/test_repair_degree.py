@@ -41,7 +41,7 @@ def test_the_whole_range_converges(family):
     counts = process.mean_count([1e-4, 0.5, 1.1, 7, 100, 1e4], max_claims=30)
     assert counts.converged.all()
     assert (np.diff(counts.value, axis=1) <= 3e-6 * counts.value[:, 1:]).all()
-    assert process.count_variance(1e7, max_claims=30).converged.all()
+    assert process.count_variance(1e9, max_claims=30).converged.all()
 
 
 @both_methods

@@ -3,9 +3,10 @@
 from ._core import instruction_set
 from ._cover import Cover
 from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
+from ._lifetimes.joint import BetaStacy, BivariateNormal, BivariatePareto, BivariateWeibull, Downton, Independent
 from ._lifetimes.parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
 from ._policies.free import FreeRepair, FreeReplacement
-from ._policies.rebate import ProRata
+from ._policies.rebate import Combination, ProRata, ReplaceThenRebate
 from ._policies.repair_degree import DynamicRepair, ImprovedRepair, RepairSequence, StaticRepair
 from ._policies.system import SystemWarranty
 from ._processes.renewal import QuasiRenewal, Renewal
@@ -16,7 +17,13 @@ from ._version import __version__ as __version__
 
 __all__ = [
     "AccuracyWarning",
+    "BetaStacy",
+    "BivariateNormal",
+    "BivariatePareto",
+    "BivariateWeibull",
+    "Combination",
     "Cover",
+    "Downton",
     "DynamicRepair",
     "Estimate",
     "ExplosionWarning",
@@ -26,6 +33,7 @@ __all__ = [
     "Gamma",
     "GammaProcess",
     "ImprovedRepair",
+    "Independent",
     "Kijima",
     "Lognormal",
     "MinimalRepair",
@@ -33,6 +41,7 @@ __all__ = [
     "QuasiRenewal",
     "Renewal",
     "RepairSequence",
+    "ReplaceThenRebate",
     "StaticRepair",
     "SystemWarranty",
     "TruncatedNormal",

@@ -27,13 +27,20 @@ class Cover(Model):
     usage: Limit = math.inf
     shape: Annotated[Literal["rectangle", "strips"], OneOf("rectangle", "strips")] = "rectangle"
 
-    def _age_limit(self, name: str = "cover") -> Any:
-        """The limit for a lifetime that has no usage."""
+    def _check_has_no_usage(self, name: str) -> None:
+        """Raise unless this suits a lifetime that has age alone."""
         if self.shape == "strips":
             raise ValueError(f"{name}.shape 'strips' needs a lifetime that has usage, and this one has age alone")
         require(self.usage == math.inf, f"{name}.usage must be inf for a lifetime that has no usage", self.usage)
         require(self.age != math.inf, f"{name}.age must be finite", self.age)
-        return self.age
+
+    def _check_ends(self, name: str) -> None:
+        """Raise if some path of age and usage would be covered for ever."""
+        by_age, by_usage = self.age != math.inf, self.usage != math.inf
+        if self.shape == "strips":
+            require(by_age & by_usage, f"{name} needs two finite limits for strips", self.age, self.usage)
+        else:
+            require(by_age | by_usage, f"{name} needs a finite limit on age or usage", self.age, self.usage)
 
 
 class _CoverRule(Rule):

@@ -1,6 +1,7 @@
 """Calling the compiled kernels under the accuracy contract."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
@@ -57,6 +58,21 @@ class Accuracy(NamedTuple):
         largest = factor if type(factor) is float else float(np.max(factor, initial=0))
         return self._replace(atol=self.atol / largest) if largest > 1 else self
 
+    def tightened_until_met(self, solve: "Callable[[Accuracy], Solution]") -> "Solution":
+        """For a quantity in which kernel results may cancel: ``solve`` runs them at the accuracy it is given."""
+        best = solve(self._replace(rtol=self.rtol / 4, atol=self.atol / 4))
+        for factor in (1e-2, 1e-4):
+            if not best.unconverged:
+                break
+            tighter = solve(self._replace(rtol=self.rtol * factor, atol=self.atol / 4))
+            better = ~best.converged & (tighter.error < best.error)
+            if not better.any():
+                break
+            best = best.with_values(
+                np.where(better, tighter.value, best.value), np.where(better, tighter.error, best.error), self
+            )
+        return best
+
     def met_by(self, value: Any, error: Any) -> Any:
         with np.errstate(invalid="ignore", over="ignore"):
             return (error == 0) | (np.isfinite(error) & (error <= self.atol + self.rtol * np.abs(value)))
@@ -92,6 +108,10 @@ class Solution(NamedTuple):
             value, error = np.where(free, 0.0, value), np.where(free, 0.0, error)
         return self.with_values(value, error, accuracy)
 
+    def subtracted_from(self, minuend: ArrayLike, accuracy: Accuracy) -> "Solution":
+        value = minuend - self.value
+        return self.with_values(value, np.broadcast_to(self.error, np.shape(value)).copy(), accuracy)
+
     def broadcast_to(self, shape: Shape) -> "Solution":
         """Repeat the points along axes of fields that do not affect them."""
         if self.value.shape == shape:
@@ -121,11 +141,13 @@ class Solution(NamedTuple):
         return Estimate(value=self.value[()], error=self.error[()], converged=self.converged[()])
 
 
-def run_kernel(name: str, operands: tuple[Any, ...], accuracy: Accuracy = _DEFAULT_ACCURACY) -> Solution:
-    """See ``_core.evaluate``, and ``kernels/table.cpp`` for each kernel's operands."""
+def run_kernel(
+    name: str, operands: tuple[Any, ...], accuracy: Accuracy = _DEFAULT_ACCURACY, callback: Any = None
+) -> Solution:
+    """See ``_core.evaluate``, and ``src/cpp/entry`` for each kernel's operands."""
     threads = min(accuracy.threads or 0, 1024)
     return Solution(
-        *_core.evaluate(name, operands, accuracy.rtol, accuracy.atol, accuracy.method == "simpson", threads)
+        *_core.evaluate(name, operands, accuracy.rtol, accuracy.atol, accuracy.method == "simpson", threads, callback)
     )
 
 

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 FloatArray: TypeAlias = NDArray[np.float64]
 Shape: TypeAlias = tuple[int, ...]
+Numeric: TypeAlias = Any
+"""A numeric field: anything array-like going in, and a float or a read-only array once checked."""
 
 MAX_COUNT = 10**15
 
@@ -171,11 +173,13 @@ COUNT = Counts("a whole number from 0 to 1e15", _is_count)
 CAP = Counts("a whole number from 0 to 1e15, or None", lambda x: _is_count(x) | (x == math.inf), optional=True)
 SERIES_TOL = Numbers("at least 1e-10 and below 1, or None", lambda x: (x >= 1e-10) & (x < 1), optional=True)
 
-Positive: TypeAlias = Annotated[ArrayLike, POSITIVE]
-NonNegative: TypeAlias = Annotated[ArrayLike, NON_NEGATIVE]
-Finite: TypeAlias = Annotated[ArrayLike, FINITE]
-Limit: TypeAlias = Annotated[ArrayLike, LIMIT]
-Cap: TypeAlias = Annotated[ArrayLike | None, CAP]
-SeriesTol: TypeAlias = Annotated[ArrayLike | None, SERIES_TOL]
+Positive: TypeAlias = Annotated[Numeric, POSITIVE]
+NonNegative: TypeAlias = Annotated[Numeric, NON_NEGATIVE]
+Finite: TypeAlias = Annotated[Numeric, FINITE]
+Limit: TypeAlias = Annotated[Numeric, LIMIT]
+Probability: TypeAlias = Annotated[Numeric, PROBABILITY]
+OptionalPositive: TypeAlias = Annotated[Numeric, POSITIVE.or_none()]
+Cap: TypeAlias = Annotated[Numeric, CAP]
+SeriesTol: TypeAlias = Annotated[Numeric, SERIES_TOL]
 Flag: TypeAlias = Annotated[bool, OneOf(False, True)]
-PositiveList: TypeAlias = Annotated[ArrayLike, NumberLists(POSITIVE.requirement, POSITIVE.holds)]
+PositiveList: TypeAlias = Annotated[Numeric, NumberLists(POSITIVE.requirement, POSITIVE.holds)]

@@ -63,7 +63,7 @@ void raise_pending_signal() {
 }
 
 py::tuple evaluate(std::string_view name, const py::tuple& items, double rtol, double atol, bool simpson,
-                   unsigned threads) {
+                   unsigned threads, const py::object& function) {
     const Kernel& kernel = find_kernel(name);
     if (items.empty()) throw std::logic_error("a kernel needs times");
     const Operands operands(items);
@@ -75,10 +75,19 @@ py::tuple evaluate(std::string_view name, const py::tuple& items, double rtol, d
     // The environment is read under the GIL, which Python holds when it changes it.
     const Threading threading{threads || value.size() < 2 ? std::max(threads, 1u) : default_thread_count(),
                               raise_pending_signal};
+    const Callback callback = [&](const double* ages, const double* usages, std::size_t count, double* values) {
+        const py::gil_scoped_acquire locked;
+        const auto size = static_cast<py::ssize_t>(count);
+        const py::array_t<double, py::array::forcecast | py::array::c_style> returned(
+            function(py::array_t<double>(size, ages), py::array_t<double>(size, usages)));
+        if (returned.size() != size) throw std::logic_error("a callback returned the wrong size");
+        std::copy_n(returned.data(), count, values);
+    };
+    const Callback* const given = function.is_none() ? nullptr : &callback;
     BatchSummary summary;
     {
         const py::gil_scoped_release unlocked;
-        summary = run_batch(kernel, operands.views(), accuracy, threading, output);
+        summary = run_batch(kernel, operands.views(), given, accuracy, threading, output);
     }
     return py::make_tuple(value, error, converged, summary.unconverged, summary.exploded, summary.largest_explosion);
 }

@@ -66,8 +66,8 @@ std::vector<std::ptrdiff_t> broadcast_shape(std::span<const Operand> operands) {
     return shape;
 }
 
-BatchSummary run_batch(const Kernel& kernel, std::span<const Operand> operands, const Accuracy& accuracy,
-                       const Threading& threading, const BatchOutput& output) {
+BatchSummary run_batch(const Kernel& kernel, std::span<const Operand> operands, const Callback* callback,
+                       const Accuracy& accuracy, const Threading& threading, const BatchOutput& output) {
     const Layout layout = lay_out(operands);
     const std::size_t segment = std::min(kernel.curve_size, layout.curve_size);
     if (segment == 0) return {};
@@ -103,7 +103,7 @@ BatchSummary run_batch(const Kernel& kernel, std::span<const Operand> operands, 
                 results[i] = unknown;
             }
 
-            Arguments arguments(values);
+            Arguments arguments(values, callback);
             kernel.solve(arguments, {times.data(), count}, accuracy, {results.data(), count});
 
             for (std::size_t i = 0; i < count; ++i) {

@@ -36,7 +36,7 @@ std::vector<std::ptrdiff_t> broadcast_shape(std::span<const Operand> operands);
 
 /// `operands[0]` holds the times and the rest are the kernel's arguments. Points that differ only
 /// in time go to the kernel together. The grouping, and so each result, is the same for any thread count.
-BatchSummary run_batch(const Kernel& kernel, std::span<const Operand> operands, const Accuracy& accuracy,
-                       const Threading& threading, const BatchOutput& output);
+BatchSummary run_batch(const Kernel& kernel, std::span<const Operand> operands, const Callback* callback,
+                       const Accuracy& accuracy, const Threading& threading, const BatchOutput& output);
 
 }  // namespace pywarr

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <span>
 #include <stdexcept>
 #include <string_view>
@@ -10,10 +11,17 @@
 
 namespace pywarr {
 
+/// A user's function of `count` ages and usages. Any thread may call it, and it may throw.
+using Callback = std::function<void(const double* ages, const double* usages, std::size_t count, double* values)>;
+
 /// The parameters of one point, read in the order in which the Python layer lists them.
 class Arguments {
 public:
-    explicit Arguments(std::span<const std::span<const double>> values) : values_(values) {}
+    explicit Arguments(std::span<const std::span<const double>> values, const Callback* callback = nullptr)
+        : values_(values), callback_(callback) {}
+
+    /// Null if there is none.
+    const Callback* callback() const { return callback_; }
 
     std::span<const double> list() {
         if (next_ == values_.size() || values_[next_].empty()) throw std::logic_error("a kernel argument is missing");
@@ -28,6 +36,7 @@ public:
 
 private:
     std::span<const std::span<const double>> values_;
+    const Callback* callback_;
     std::size_t next_ = 0;
 };
 

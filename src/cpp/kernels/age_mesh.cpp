@@ -48,7 +48,8 @@ bool is_last_age_panel(const Lifetime& life, double q, double horizon, const Res
     return start > horizon && start > life.bulk().centre && (settled || at_end.rate * horizon < negligible);
 }
 
-std::vector<double> age_edges(const Lifetime& life, double q, double horizon, const Resolution& resolution, int level) {
+std::vector<double> age_edges(const Lifetime& life, double q, double horizon, double frequency,
+                              const Resolution& resolution, int level) {
     const Bulk& bulk = life.bulk();
     const auto order = static_cast<double>(resolution.order);
     const double grading = 2.8, finest = 0.16 * order * bulk.spread * std::pow(0.85, level);
@@ -59,20 +60,16 @@ std::vector<double> age_edges(const Lifetime& life, double q, double horizon, co
         const double start = edges.back(), past_bulk = std::log(start / bulk.centre) - 2 * bulk.spread;
         // Up to the bulk, U oscillates with the density's bandwidth. Past it, U follows the hazard rate.
         double width = finest * std::max(start, bulk.centre);
+        const double fineness = start < 2 * horizon ? std::pow(0.8, level) : 1;
         if (past_bulk > 0)
-            width = start * std::expm1(std::min(finest + past_bulk / 2, 0.5 * order / (life.hazard_growth() + 1)));
+            width = start *
+                    std::expm1(fineness * std::min(finest + past_bulk / 2, 0.5 * order / (life.hazard_growth() + 1)));
+        // Where failure is unlikely, U is a pure delay and turns at the full frequency.
+        if (start < horizon && frequency > 60 && life.hazards_at(start).rate * horizon < frequency)
+            width = std::min(width, order * horizon / frequency);
         edges.push_back(start + std::min(width, (grading - 1) * start));
     } while (!is_last_age_panel(life, q, horizon, resolution, edges.end()[-2], edges.back(), level));
     return edges;
-}
-
-void legendre_values(double z, std::size_t order, double* values) {
-    values[0] = 1;
-    values[1] = z;
-    for (std::size_t m = 2; m < order; ++m) {
-        const double inverse = 1 / static_cast<double>(m);
-        values[m] = (2 - inverse) * z * values[m - 1] - (1 - inverse) * values[m - 2];
-    }
 }
 
 /// The hazard terms of panel j. It is split where q v crosses an edge, and both sides of the equation
@@ -116,9 +113,10 @@ void add_hazard_terms(const Lifetime& life, double q, std::span<const double> ed
 
 }  // namespace
 
-AgeMesh::AgeMesh(const Lifetime& life, double q, double horizon, const Resolution& resolution, int level)
+AgeMesh::AgeMesh(const Lifetime& life, double q, double horizon, double frequency, const Resolution& resolution,
+                 int level)
     : order(resolution.order) {
-    const std::vector<double> edges = age_edges(life, q, horizon, resolution, level);
+    const std::vector<double> edges = age_edges(life, q, horizon, frequency, resolution, level);
     for (std::size_t j = 0; j + 1 < edges.size(); ++j) {
         const double width = edges[j + 1] - edges[j], inflow = j + 2 < edges.size() ? 1 : 0;
         Panel panel{std::vector<double>(order * order), std::vector<double>(order), {}, inflow, width};

@@ -29,8 +29,9 @@ struct AgeMesh {
         double inflow, width;
     };
 
-    /// Times are in the lifetime's unit. No panels result if there would be too many.
-    AgeMesh(const Lifetime& life, double q, double horizon, const Resolution& resolution, int level);
+    /// Times are in the lifetime's unit, and `frequency` is the highest that matters, times the horizon.
+    /// No panels result if there would be too many.
+    AgeMesh(const Lifetime& life, double q, double horizon, double frequency, const Resolution& resolution, int level);
 
     std::size_t order;
     std::vector<Panel> panels;

@@ -21,6 +21,15 @@ struct GapScales {
         if (n <= size) return listed[static_cast<std::size_t>(n) - 1];
         return ratio == 1 ? listed.back() : listed.back() * std::pow(ratio, n - size);
     }
+    /// The sum of the scales of gaps `from` to n.
+    double total(double from, double n) const {
+        const auto size = static_cast<double>(listed.size());
+        double sum = 0;
+        for (; from <= std::min(n, size); ++from) sum += at(from);
+        if (from > n) return sum;
+        const double count = n - from + 1;
+        return sum + at(from) * (ratio == 1 ? count : std::expm1(count * std::log(ratio)) / (ratio - 1));
+    }
 };
 
 /// Adds sum_n payoff.weight(n) F_n to each total, where F_n = F_(n-1) * (gap n).

@@ -16,12 +16,13 @@ namespace {
 class AgeTransform final : public Transform {
 public:
     AgeTransform(const Lifetime& life, double q, bool explosive, const AgeMesh& mesh, const Statistic& statistic,
-                 Budget& budget)
+                 double frequency, Budget& budget)
         : life_(life),
           q_(q),
           explosive_(explosive),
           mesh_(mesh),
           statistic_(statistic),
+          frequency_(frequency),
           budget_(budget),
           payoffs_{statistic.payoff(0), statistic.payoff(1)} {}
 
@@ -34,7 +35,8 @@ public:
         const GapSketch sketch = ScaledRenewal(life_, life_, {scales}).sketch(horizon, payoffs_[0].last, digits);
         const bool periodic = 1 - q_ > spread && is_moment();
         const double typical = is_moment() ? 0.3 * sketch.count * (is_variance() ? spread * spread : 1) : 0.02;
-        return {typical, std::min(0.25 * digits * sketch.sharpness, 100.0), periodic ? sketch.last_peak : 0, 1, 1};
+        return {typical, std::max(frequency_, std::min(0.25 * digits * sketch.sharpness, 100.0)),
+                periodic ? sketch.last_peak : 0, 1, 1};
     }
 
     double bound(std::size_t function, double time) const override {
@@ -135,6 +137,7 @@ private:
     const bool explosive_;
     const AgeMesh& mesh_;
     const Statistic& statistic_;
+    const double frequency_;
     Budget& budget_;
     const std::array<Payoff, 2> payoffs_;
 };
@@ -151,13 +154,15 @@ void KijimaTwo::evaluate(const Statistic& statistic, std::span<const double> tim
                    [&](std::span<const double> band, std::span<Estimate> best) {
                        const double horizon = *std::max_element(band.begin(), band.end()) / life_.unit();
                        Budget budget;
+                       double frequency = 0;
                        refine(accuracy.tolerance, {}, best, [&](int level, std::span<Estimate> estimates) {
                            const auto resolution = volterra_resolution(level, accuracy.tolerance, 1);
                            if (!resolution) return false;
-                           const AgeMesh mesh(life_, q_, horizon, *resolution, level);
+                           const AgeMesh mesh(life_, q_, horizon, q_ > 0.5 ? frequency : 0, *resolution, level);
                            if (mesh.panels.empty()) return false;
-                           invert(AgeTransform(life_, q_, can_explode(), mesh, statistic, budget), band,
-                                  accuracy.tolerance.scaled(0.4), estimates);
+                           frequency =
+                               invert(AgeTransform(life_, q_, can_explode(), mesh, statistic, frequency, budget), band,
+                                      accuracy.tolerance.scaled(0.4), estimates);
                            return !std::isnan(estimates[0].value);
                        });
                    });

@@ -1,21 +1,11 @@
 // Processes whose gaps are independent, scaled lifetimes: renewal, quasi-renewal, improved and sequence repair.
 #pragma once
 
-#include "kernels/gap_series.hpp"
+#include "kernels/gap_sketch.hpp"
 #include "kernels/process.hpp"
 #include "lifetimes/lifetime.hpp"
 
 namespace pywarr::PYWARR_ISA {
-
-/// Where the failure times stand relative to a horizon; the basis for choosing a grid or a contour.
-struct GapSketch {
-    /// About how many gaps fit, at most the number that the statistic involves.
-    double count;
-    /// The horizon over the standard deviation of the last failure time that fits.
-    double sharpness;
-    /// See `Outlook::last_peak`.
-    double last_peak;
-};
 
 class ScaledRenewal final : public Process {
 public:
@@ -36,8 +26,12 @@ public:
         return std::max(static_cast<double>(scales_.listed.size()), &first_ == &life_ ? 1.0 : 2.0);
     }
 
-    /// `digits` is -ln of the smallest ripple in the count that matters.
-    GapSketch sketch(double horizon, double last_gap, double digits) const;
+    GapSketch sketch(double horizon, double last_gap, double digits) const {
+        const auto bulk = [](const Lifetime& life) {
+            return Bulk{life.bulk().centre * life.unit(), life.bulk().spread, 0};
+        };
+        return sketch_gaps(bulk(first_), bulk(life_), scales_, first_alike(), horizon, last_gap, digits);
+    }
     /// An upper bound on the expected count; infinite if the gaps shrink for ever.
     double count_bound(double time) const;
     /// The mean of all gaps after n together, if they shrink.

@@ -1,5 +1,6 @@
 // The n-fold convolution as a product of Laplace transforms.
 #include "kernels/scaled_renewal.hpp"
+#include "kernels/spectral_algebra.hpp"
 #include "lifetimes/gap_transform.hpp"
 #include "numerics/laplace_inversion.hpp"
 
@@ -7,20 +8,14 @@ namespace pywarr::PYWARR_ISA {
 namespace {
 
 /// Distributions as transforms along a contour; see `GapSeries`.
-class TransformAlgebra {
+class TransformAlgebra : public SpectralAlgebra {
 public:
-    using Element = ComplexArray;
-
     TransformAlgebra(const ScaledRenewal& process, const Contour& contour, double discount_rate, Budget& budget)
-        : process_(process),
+        : SpectralAlgebra(contour.size, std::exp(contour.damping), contour.negligible, budget),
+          process_(process),
           contour_(contour),
-          budget_(budget),
           discount_rate_(discount_rate),
-          later_gaps_(process.life(), contour, discount_rate, scratch_, budget),
-          growth_(std::exp(contour.damping)) {}
-
-    Element zero() { return {scratch_.filled(contour_.size), scratch_.filled(contour_.size)}; }
-    Element start() { return {scratch_.filled(contour_.size, 1), scratch_.filled(contour_.size)}; }
+          later_gaps_(process.life(), contour, discount_rate, scratch_, budget) {}
 
     Element gap(double n) {
         if (n == 1 && &process_.first() != &process_.life()) {
@@ -36,20 +31,6 @@ public:
         return sum;
     }
 
-    void assign(Element& a, const Element& b) const {
-        for (std::size_t k = 0; k < contour_.size; k += lanes) a.set(k, b.at(k));
-    }
-    void multiply(Element& a, const Element& b) {
-        for (std::size_t k = 0; k < contour_.size; k += lanes) a.set(k, a.at(k) * b.at(k));
-        budget_.spend(static_cast<double>(contour_.size) + 30);
-    }
-    void add(Element& a, double weight, const Element& b) const {
-        for (std::size_t k = 0; k < contour_.size; k += lanes) a.set(k, a.at(k) + b.at(k) * Vec(weight));
-    }
-
-    /// Chernoff's bound.
-    double bound(const Element& a) const { return growth_ * a.real[0]; }
-    double growth() const { return growth_; }
     bool vanish_after(double n) {
         if (life_mean_ == 0) {
             life_mean_ = process_.life().mean();
@@ -58,18 +39,13 @@ public:
         }
         return process_.scales().at(n + 1) == 0 || process_.mean_after(n, life_mean_) < unseen_time_;
     }
-    double negligible() const { return contour_.negligible; }
     double gaps_to_horizon() const { return process_.count_bound(contour_.horizon); }
-    bool in_budget() const { return !budget_.exhausted(); }
 
 private:
     const ScaledRenewal& process_;
     const Contour& contour_;
-    Budget& budget_;
     const double discount_rate_;
-    Scratch scratch_;
     GapTransform later_gaps_;
-    const double growth_;
     const Element gap_ = zero(), complement_ = zero();
     double life_mean_ = 0, unseen_time_ = 0;
 };

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "numerics/exponential_sums.hpp"
 #include "numerics/gauss.hpp"
 #include "numerics/vector_math.hpp"
 
@@ -39,6 +40,21 @@ void map_nodes(std::size_t count, double* logs, double* values, double* weights)
     for (std::size_t j = 0; j < count; j += lanes) {
         store(logs + j, log_of_normal(load(values + j)) + min(load(logs + j) + 60.0, Vec(0.0)));
     }
+}
+
+/// The v at which ln w is `log_value`, to within `slack`.
+double unmap(double log_value, double slack) {
+    if (log_value < -40) return log_value;
+    const double value = std::min(std::exp(log_value), 1e100);
+    double v = log_value + value;
+    // That is exact for the true solution, from which the map strays by under 0.1.
+    for (int step = 0; step < 30 && slack < 0.1 * std::min(value, 1.0); ++step) {
+        const double soft = std::max(v, 0.0) + std::log1p(std::exp(-std::abs(v)));
+        const double change = (1 + value) * (log_value - std::log(soft * (1 - std::log1p(soft) / (2 + soft))));
+        v += change;
+        if (std::abs(change) < slack) break;
+    }
+    return v;
 }
 
 }  // namespace
@@ -97,15 +113,14 @@ void GapTransform::place_nodes(const Line& line) {
     const double widest_knee = 100 * std::exp(std::min(profile.log_high, 600.0));
     const double knee = std::min(profile.log_bandwidth / (line.top_frequency + profile.bandwidth), widest_knee);
     const double log_knee = std::log(knee), spacing = 2 * pi / profile.log_bandwidth;
-    const auto index_of = [&](double log_age) { return (log_age - log_knee + std::exp(log_age - log_knee)) / spacing; };
+    const auto index_of = [&](double log_age) { return unmap(log_age - log_knee, 0.5 * spacing) / spacing; };
     const double taper = contour_.digits / (pi * pi) + 0.5;
     const double log_oscillation = -std::log(line.top_frequency + line.damping);
-    const double taper_start = index_of(std::min(profile.log_power_law, log_oscillation));
-    double first = index_of(profile.log_low - 0.03 * life_.bulk().spread);
+    const double taper_start = (std::min(profile.log_power_law, log_oscillation) - log_knee) / spacing;
+    double first = index_of(profile.log_low);
     if (first < taper_start) first = std::max(first, taper_start - taper * std::log1p((taper_start - first) / taper));
-    first = std::floor(first - 0.1 / spacing * std::min(1.0, std::exp(profile.log_low - log_knee)));
-    const double log_last = std::min(profile.log_high, log_cut);
-    const double last = index_of(log_last) + 0.5 + 0.1 / spacing * std::min(1.0, std::exp(log_last - log_knee));
+    first = std::floor(first);
+    const double last = index_of(std::min(profile.log_high, log_cut)) + 0.5;
     if (!reserve(last - first + 1)) return;
     Scratch scratch;
     double *log_ages = scratch.take(count_), *weights = scratch.take(count_);
@@ -128,48 +143,15 @@ void GapTransform::place_nodes(const Line& line) {
     }
 }
 
-/// Each node's term passes from one frequency to the next by a rotation: term <- term turn, or, for
-/// 1 - exp(-s age), term <- term turn + mass (1 - turn), which never subtracts nearly equal numbers.
-template <bool Complement>
-void GapTransform::sum_nodes(const Line& line, const ComplexArray& sums) {
-    struct Node {
-        ComplexVec term, turn, shift;
-    };
-    Scratch scratch;
-    const std::size_t vectors = count_ / lanes;
-    Node* nodes = scratch.take<Node>(vectors);
+void GapTransform::sum_nodes(const Line& line, bool complement, const ComplexArray& sums) {
+    const Frequencies frequencies{line.damping, line.step, contour_.size};
+    if (!complement) return sum_exponentials<false>(ages_, masses_, count_, frequencies, sums, budget_);
+    sum_exponentials<true>(ages_, masses_, count_, frequencies, sums, budget_);
+    if (complete_) return;
     Vec total_mass = 0.0;
-    for (std::size_t v = 0; v < vectors; ++v) {
-        const Vec age = load(ages_ + v * lanes), mass = load(masses_ + v * lanes);
-        const auto [sine, versine] = Rotation(line.step / (2 * std::numbers::pi) * age);
-        const Vec term = mass * (Complement ? exp_complement(line.damping * age) : vexp(-line.damping * age));
-        nodes[v] = {{select(abs(term) < 1e-250, Vec(0.0), term), Vec(0.0)},
-                    {1.0 - versine, -sine},
-                    {mass * versine, mass * sine}};
-        total_mass += mass;
-    }
-    const double missing_mass = Complement && !complete_ ? 1 - reduce_add(total_mass) : 0;
-
-    for (std::size_t k = 0; k < contour_.size; k += lanes) {
-        std::array<Vec, lanes> real, imag;
-        real.fill(Vec(0.0));
-        imag.fill(Vec(0.0));
-        for (std::size_t v = 0; v < vectors; ++v) {
-            Vec x = nodes[v].term.real(), y = nodes[v].term.imag();
-            const Vec c = nodes[v].turn.real(), s = nodes[v].turn.imag();
-#pragma GCC unroll 8
-            for (std::size_t lane = 0; lane < lanes; ++lane) {
-                real[lane] += x;
-                imag[lane] += y;
-                const Vec from_x = Complement ? fma(x, s, nodes[v].shift.imag()) : x * s;
-                x = fnma(y, s, Complement ? fma(x, c, nodes[v].shift.real()) : x * c);
-                y = fma(y, c, from_x);
-            }
-            nodes[v].term = {x, y};
-        }
-        sums.set(k, {xsimd::haddp(real.data()) + missing_mass, xsimd::haddp(imag.data())});
-        if (!budget_.spend(static_cast<double>(2 * count_))) return;
-    }
+    for (std::size_t j = 0; j < count_; j += lanes) total_mass += load(masses_ + j);
+    const double missing_mass = 1 - reduce_add(total_mass);
+    for (std::size_t k = 0; k < contour_.size; k += lanes) store(sums.real + k, load(sums.real + k) + missing_mass);
 }
 
 /// The Taylor series of 1 - phi, if it converges quickly; its remainder is less than its next term.
@@ -216,7 +198,7 @@ void GapTransform::sample(double scale, const ComplexArray& transform, const Com
     if (!(reusable && near_one && sum_moments(line, complement))) {
         if (!(reusable && line.top_frequency > 0.6 * resolved_frequency_)) place_nodes(line);
         budget_.spend(static_cast<double>(20 * count_ + 100));
-        near_one ? sum_nodes<true>(line, complement) : sum_nodes<false>(line, transform);
+        sum_nodes(line, near_one, near_one ? complement : transform);
     }
     const ComplexArray &known = near_one ? complement : transform, &other = near_one ? transform : complement;
     for (std::size_t k = 0; k < contour_.size; k += lanes) {

@@ -34,8 +34,7 @@ private:
     void place_nodes(const Line& line);
     void place_nodes_between_breaks(const Line& line);
     bool reserve(double nodes);
-    template <bool Complement>
-    void sum_nodes(const Line& line, const ComplexArray& sums);
+    void sum_nodes(const Line& line, bool complement, const ComplexArray& sums);
     bool sum_moments(const Line& line, const ComplexArray& complement);
 
     const Lifetime& life_;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/scratch.hpp"
+#include "numerics/taper.hpp"
 #include "numerics/vector_math.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -18,41 +19,6 @@ constexpr double max_terms = 1 << 19;
 constexpr double max_taper = 2000;
 constexpr double max_period = 32;
 constexpr int max_attempts = 30;
-
-/// The Dolph-Chebyshev weights, summing to 1, by which successive partial sums are averaged. They
-/// suppress terms that turn by more than `stop_angle` each, which is how the singularity at t = 0
-/// shows in the series. Euler summation is the limit stop_angle = pi.
-const std::vector<double>& taper_weights(std::size_t degree, double stop_angle) {
-    thread_local struct {
-        double stop_angle = 0;
-        std::array<std::vector<double>, 16> weights;
-    } recent;
-    if (recent.stop_angle != stop_angle) {
-        for (std::vector<double>& weights : recent.weights) weights.clear();
-        recent.stop_angle = stop_angle;
-    }
-    std::vector<double>& current = recent.weights[degree % recent.weights.size()];
-    if (current.size() == degree + 1) return current;
-
-    // T_n(x0 cos(angle / 2)) / T_n(x0) by the three-term recurrence, as coefficients of exp(i k angle).
-    const double x0 = 1 / std::cos(stop_angle / 2);
-    std::vector<double> previous(degree + 1), next(degree + 1);
-    current.assign(degree + 1, 0);
-    previous[0] = 1;
-    current[0] = current[1] = 0.5;
-    double shrink = 1 / x0;
-    for (std::size_t n = 2; n <= degree; ++n) {
-        const double scale = 1 / (2 * x0 - shrink);
-        next[0] = scale * x0 * current[0];
-        for (std::size_t k = 1; k <= n; ++k) {
-            next[k] = scale * (x0 * (current[k] + current[k - 1]) - shrink * previous[k - 1]);
-        }
-        previous.swap(current);
-        current.swap(next);
-        shrink = scale;
-    }
-    return current;
-}
 
 /// The settings of one attempt. Times and frequencies are in units of the horizon.
 struct Plan {
@@ -163,14 +129,14 @@ public:
         std::fill(results.begin(), results.end(), unknown);
     }
 
-    void run() {
+    double run() {
         Plan plan = first_plan();
         for (int attempt = 0; attempt < max_attempts; ++attempt) {
             Shortfall shortfall;
             if (!try_plan(plan, shortfall) || !shortfall.any || !improve(plan, shortfall)) break;
         }
-        if (peaks_in_reach()) return;
-        for (Estimate& result : results_) result.error += outlook_.ripple;
+        for (std::size_t i = 0; i < results_.size() && !peaks_in_reach(); ++i) results_[i].error += outlook_.ripple;
+        return plan.flat_frequency;
     }
 
 private:
@@ -288,9 +254,9 @@ private:
 
 }  // namespace
 
-void invert(const Transform& transform, std::span<const double> times, const Tolerance& tolerance,
-            std::span<Estimate> results) {
-    Inversion(transform, times, tolerance, results).run();
+double invert(const Transform& transform, std::span<const double> times, const Tolerance& tolerance,
+              std::span<Estimate> results) {
+    return Inversion(transform, times, tolerance, results).run();
 }
 
 }  // namespace pywarr::PYWARR_ISA

@@ -68,7 +68,8 @@ inline constexpr double inversion_band = 3;
 
 /// G, or the variance, at positive `times`. The error adds up aliasing, truncation of the series,
 /// rounding and omitted terms, and whichever is too large is reduced until the tolerance is met.
-void invert(const Transform& transform, std::span<const double> times, const Tolerance& tolerance,
-            std::span<Estimate> results);
+/// Returns the frequency that was needed, which is a good `likely_frequency` for a similar transform.
+double invert(const Transform& transform, std::span<const double> times, const Tolerance& tolerance,
+              std::span<Estimate> results);
 
 }  // namespace pywarr::PYWARR_ISA

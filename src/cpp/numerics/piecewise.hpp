@@ -7,6 +7,16 @@
 
 namespace pywarr::PYWARR_ISA {
 
+/// P_0(z) to P_(order - 1)(z), for an order of at least 2.
+inline void legendre_values(double z, std::size_t order, double* values) {
+    values[0] = 1;
+    values[1] = z;
+    for (std::size_t m = 2; m < order; ++m) {
+        const double inverse = 1 / static_cast<double>(m);
+        values[m] = (2 - inverse) * z * values[m - 1] - (1 - inverse) * values[m - 2];
+    }
+}
+
 /// sum_m coefficients[m] P_m(z), for a number or a SIMD vector z.
 template <class Real>
 Real legendre_sum(std::span<const double> coefficients, Real z) {

@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <numbers>
 #include <utility>
 
 #include "core/budget.hpp"
-#include "numerics/gauss.hpp"
 #include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -18,9 +19,28 @@ struct Interval {
     double start, end, value, error, magnitude;
 };
 
+/// Clenshaw-Curtis. Its nodes include both ends, moved in slightly, so that no jump can hide there.
+struct ClosedRule {
+    std::array<double, quadrature_order> nodes, weights, last, before_last;
+
+    ClosedRule() {
+        constexpr double degree = quadrature_order - 1;
+        for (std::size_t i = 0; i < quadrature_order; ++i) {
+            const double angle = std::numbers::pi * static_cast<double>(i) / degree;
+            const double share = (i == 0 || i + 1 == quadrature_order ? 1 : 2) / degree;
+            double sum = 0.5;
+            for (double k = 2; k < degree; k += 2) sum -= std::cos(k * angle) / (k * k - 1);
+            nodes[i] = std::clamp((1 - std::cos(angle)) / 2, 1e-13, 1 - 1e-13);
+            weights[i] = share * sum;
+            last[i] = share * std::cos(degree * angle) / 2;
+            before_last[i] = share * std::cos((degree - 1) * angle);
+        }
+    }
+};
+
 Interval integrate_interval(const Integrand& integrand, double start, double end) {
     constexpr std::size_t order = quadrature_order;
-    const GaussRule& rule = gauss_rule(order);
+    static const ClosedRule rule;
     const double width = end - start;
     std::array<double, order> points, values;
     for (std::size_t i = 0; i < order; ++i) points[i] = start + width * rule.nodes[i];
@@ -30,11 +50,12 @@ Interval integrate_interval(const Integrand& integrand, double start, double end
         const Vec value = load(&values[i]);
         sum = fma(value, load(&rule.weights[i]), sum);
         magnitude = fma(abs(value), load(&rule.weights[i]), magnitude);
-        last = fma(value, load(&rule.analysis[(order - 1) * order + i]), last);
-        before_last = fma(value, load(&rule.analysis[(order - 2) * order + i]), before_last);
+        last = fma(value, load(&rule.last[i]), last);
+        before_last = fma(value, load(&rule.before_last[i]), before_last);
     }
     const double tail = std::abs(reduce_add(last)) + std::abs(reduce_add(before_last));
-    return {start, end, width * reduce_add(sum), width * tail / 4, width * reduce_add(magnitude)};
+    return {start, end, width * reduce_add(sum), width * tail * (tail < 1e-5 * reduce_add(magnitude) ? 0.25 : 2),
+            width * reduce_add(magnitude)};
 }
 
 }  // namespace

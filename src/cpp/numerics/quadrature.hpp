@@ -14,7 +14,7 @@ using Integrand = std::function<void(const double* points, std::size_t count, do
 
 /// The integral from `start` to `end`, split first at those `breaks` that lie between. The integrand
 /// is bounded, may be singular at `start`, and has no narrow peak between breaks. A piece's error
-/// is taken as that of interpolating it, which far exceeds that of the Gauss rule.
+/// is taken as that of interpolating it, which far exceeds that of the rule where it is smooth.
 Estimate integrate(const Integrand& integrand, double start, double end, std::vector<double> breaks,
                    const Tolerance& tolerance);
 

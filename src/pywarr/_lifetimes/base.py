@@ -6,6 +6,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._cover import Cover
 from .._kernel import Accuracy, check_size, run_kernel
 from .._model import Model
 from .._validation import COUNT, NOT_NAN, PROBABILITY, InstanceOf, common_shape
@@ -37,7 +38,19 @@ class Function(enum.IntEnum):
     MEAN = 7
 
 
-class Lifetime(Model):
+class AnyLifetime(Model):
+    """A lifetime in one or two dimensions."""
+
+    def _operands(self) -> tuple[Any, ...]:
+        """The family code and parameters, in the order that the kernels read them."""
+        raise NotImplementedError
+
+    def _check_cover(self, cover: Cover, name: str = "cover") -> None:
+        """Raise unless the cover suits this lifetime."""
+        raise NotImplementedError
+
+
+class Lifetime(AnyLifetime):
     """The distribution of the age at which a new item fails. Every method broadcasts."""
 
     def cdf(self, age: ArrayLike) -> Any:
@@ -71,11 +84,13 @@ class Lifetime(Model):
     def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Any:
         """``n`` random lives for each parameter point, along a new first axis."""
         hazards = np.random.default_rng(seed).standard_exponential(check_size((COUNT.check("n", n), *self._shape)))
-        return self._evaluate(Function.AGE_AT, "n", hazards)
+        return self._age_at(hazards)
 
-    def _operands(self) -> tuple[Any, ...]:
-        """The family code and parameters, as ``read_lifetime`` reads them."""
-        raise NotImplementedError
+    def _age_at(self, cumulative_hazard: Any) -> Any:
+        return self._evaluate(Function.AGE_AT, "n", cumulative_hazard)
+
+    def _check_cover(self, cover: Cover, name: str = "cover") -> None:
+        cover._check_has_no_usage(name)
 
     def _at_age(self, function: Function, age: ArrayLike) -> Any:
         return self._evaluate(function, "age", NOT_NAN.check("age", age))
@@ -86,6 +101,9 @@ class Lifetime(Model):
         return run_kernel("lifetime_function", (points, function, *self._operands()), _FUNCTION_ACCURACY).report().value
 
 
-_DESCRIPTION = "a lifetime such as Weibull(shape=2, scale=3)"
-Life: TypeAlias = Annotated[Lifetime, InstanceOf(Lifetime, _DESCRIPTION)]
-OptionalLife: TypeAlias = Annotated[Lifetime | None, InstanceOf(Lifetime, _DESCRIPTION, optional=True)]
+_EXAMPLE = "such as Weibull(shape=2, scale=3)"
+Life: TypeAlias = Annotated[Lifetime, InstanceOf(Lifetime, f"a lifetime in age alone, {_EXAMPLE}")]
+AnyLife: TypeAlias = Annotated[AnyLifetime, InstanceOf(AnyLifetime, f"a lifetime {_EXAMPLE}")]
+OptionalLife: TypeAlias = Annotated[
+    AnyLifetime | None, InstanceOf(AnyLifetime, f"a lifetime {_EXAMPLE}", optional=True)
+]

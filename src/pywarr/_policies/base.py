@@ -1,7 +1,7 @@
 """What every warranty policy offers."""
 
 from collections.abc import Callable
-from typing import Self, Unpack, cast
+from typing import ClassVar, Self, Unpack, cast
 
 from .._cover import Cover
 from .._estimate import Estimate
@@ -36,7 +36,7 @@ class Policy(Model):
         return cast(Cover, self.__dict__["cover"])
 
     def _check(self) -> None:
-        self._cover._age_limit()
+        self.__dict__["life"]._check_cover(self._cover)
 
     def _compute(self, quantity: Callable[[Self, Accuracy], Solution], options: AccuracyOptions) -> Solution:
         shape = check_size(self._shape)
@@ -46,10 +46,14 @@ class Policy(Model):
 class PolicyWithRemedies(Policy):
     """A policy that meets claims in more than one way."""
 
+    _REMEDIES: ClassVar[tuple[str, ...]]
+
     def claims_by_remedy(self, **accuracy: Unpack[AccuracyOptions]) -> dict[str, Estimate]:
         """The expected number of claims met by each remedy. They add up to ``expected_claims``."""
-        shape = check_size(self._shape)
-        return {name: part.broadcast_to(shape).report() for name, part in self._remedies(Accuracy.of(accuracy)).items()}
+        return {name: self._claims_of(name, accuracy) for name in self._REMEDIES}
 
-    def _remedies(self, accuracy: Accuracy) -> dict[str, Solution]:
+    def _claims_of(self, name: str, options: AccuracyOptions) -> Estimate:
+        return self._compute(lambda policy, accuracy: policy._remedy(name, accuracy), options).report()
+
+    def _remedy(self, name: str, accuracy: Accuracy) -> Solution:
         raise NotImplementedError

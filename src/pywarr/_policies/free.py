@@ -4,7 +4,8 @@ from typing import Any
 
 from .._cover import CoverLike
 from .._kernel import Accuracy, Solution, run_kernel
-from .._lifetimes.base import Life
+from .._lifetimes.base import AnyLife
+from .._lifetimes.joint import JointLifetime
 from .._model import model
 from .._processes.base import AnyProcess, Question
 from .._processes.renewal import Renewal
@@ -32,7 +33,7 @@ class FreeReplacement(Policy):
         The continuous rate per unit of age: a claim at time :math:`t` costs :math:`c\,e^{-rt}`.
     """
 
-    life: Life
+    life: AnyLife
     cover: CoverLike
     claim_cost: NonNegative
     renewing: Flag = False
@@ -47,6 +48,13 @@ class FreeReplacement(Policy):
         return self._count(0.0, accuracy)
 
     def _count(self, discount_rate: Any, accuracy: Accuracy) -> Solution:
+        if self.renewing and isinstance(self.life, JointLifetime):
+            cover = self._cover
+            regions = (cover.age, cover.usage, cover.shape == "strips", cover.age, cover.usage)
+            worth, renewal = (1.0, 0.0, 0.0, 0.0), (1.0, 0.0)
+            return run_kernel(
+                "region_worth", (*regions, *worth, *renewal, discount_rate, *self.life._operands()), accuracy
+            )
         if self.renewing:
             return run_kernel(
                 "renewing_replacement", (self._cover.age, *self.life._operands(), discount_rate), accuracy

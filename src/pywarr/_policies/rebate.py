@@ -1,29 +1,40 @@
-"""Warranties that refund part of the price."""
+"""Warranties that refund part of the price (Iskandar, Wilson and Murthy 1994)."""
 
-from .._cover import CoverLike
-from .._kernel import Accuracy, Solution, run_kernel
-from .._lifetimes.base import Life
+import inspect
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Unpack, cast
+
+import numpy as np
+
+from .._cover import Cover, CoverLike
+from .._estimate import Estimate
+from .._kernel import Accuracy, AccuracyOptions, Solution, run_kernel
+from .._lifetimes.base import AnyLife
+from .._lifetimes.joint import JointLifetime, joint_operands
 from .._model import model
 from .._processes.base import Quantity, Question
 from .._processes.renewal import Renewal
-from .._validation import Flag, NonNegative
-from .base import Policy
+from .._validation import Flag, FloatArray, InstanceOf, NonNegative, Probability, require
+from .base import Policy, PolicyWithRemedies
+from .free import FreeReplacement
 
 
 @model
 class ProRata(Policy):
     r"""A failure at age :math:`t < W` earns the rebate :math:`S\,(1 - t/W)`.
 
+    With a usage limit :math:`U` the rebate is :math:`S\,(1 - t/W)(1 - x/U)`; see `Combination` for strips.
     With :math:`G` the expected rebate fraction, the cost is :math:`S G`. If renewing, the buyer puts the
     rebate towards a new item with a new warranty, and the cost, net of the margin on those sales, is
-    :math:`(S G - (S - C) F(W)) / (1 - F(W))`. That can be negative.
+    :math:`(S G - (S - C) F) / (1 - F)`, where :math:`F` is the chance of a claim. That can be negative.
 
     Parameters
     ----------
     life : lifetime
-        The life of each item.
+        The life of each item, in one or two dimensions.
     cover : Cover or array_like
-        The cover :math:`W`.
+        The cover.
     price : array_like
         The selling price :math:`S`.
     unit_cost : array_like
@@ -32,17 +43,190 @@ class ProRata(Policy):
         Whether a claim leads to a new item under a new warranty, or ends the cover.
     """
 
-    life: Life
+    life: AnyLife
     cover: CoverLike
     price: NonNegative
     unit_cost: NonNegative
     renewing: Flag = False
 
     def _cost(self, accuracy: Accuracy) -> Solution:
-        operands = (self._cover.age, *self.life._operands(), self.price, self.unit_cost, self.renewing)
-        return run_kernel("pro_rata", operands, accuracy)
+        if not isinstance(self.life, JointLifetime):
+            operands = (self._cover.age, *self.life._operands(), self.price, self.unit_cost, self.renewing)
+            return run_kernel("pro_rata", operands, accuracy)
+        return Combination(
+            life=self.life,
+            inner=Cover(age=0.0, usage=0.0),
+            cover=self.cover,
+            price=self.price,
+            unit_cost=self.unit_cost,
+            renew_inner=0.0,
+            renew_outer=float(self.renewing),
+        )._cost(accuracy)
 
     def _claims(self, accuracy: Accuracy) -> Solution:
         if self.renewing:
-            return run_kernel("renewing_replacement", (self._cover.age, *self.life._operands(), 0.0), accuracy)
+            return FreeReplacement(life=self.life, cover=self.cover, claim_cost=1.0, renewing=True)._claims(accuracy)
         return Renewal(life=self.life)._solve(Question(Quantity.FAILURE_CDF, 1), self._cover, accuracy)
+
+
+@model
+class TwoRegionPolicy(PolicyWithRemedies):
+    """The terms that the combination policies share."""
+
+    life: AnyLife
+    inner: CoverLike
+    cover: CoverLike
+    price: NonNegative
+    unit_cost: NonNegative
+    rebate: Annotated[
+        Callable[..., Any] | None, InstanceOf(cast(type, Callable), "a function of age and usage", optional=True)
+    ] = None
+
+    def expected_profit(self, **accuracy: Unpack[AccuracyOptions]) -> Estimate:
+        """The price, less the unit cost and the expected warranty cost."""
+        return self._compute(type(self)._profit, accuracy).report()
+
+    def _profit(self, accuracy: Accuracy) -> Solution:
+        margin = np.subtract(self.price, self.unit_cost)
+        return accuracy.tightened_until_met(lambda tight: self._cost(tight).subtracted_from(margin, accuracy))
+
+    @property
+    def _inner(self) -> Cover:
+        return cast(Cover, self.inner)
+
+    def _check(self) -> None:
+        super()._check()
+        inner, cover = self._inner, self._cover
+        if inner.shape == "strips" and cover.shape != "strips":
+            raise ValueError("inner has the shape 'strips', which does not fit inside a rectangular cover")
+        require(np.less_equal(inner.age, cover.age), "inner.age must be within cover.age", inner.age, cover.age)
+        require(
+            np.less_equal(inner.usage, cover.usage), "inner.usage must be within cover.usage", inner.usage, cover.usage
+        )
+        if inner.shape != cover.shape:
+            empty = np.equal(inner.age, 0) & np.equal(inner.usage, 0)
+            require(
+                empty, "inner must have the shape 'strips', as the cover does, or limits of 0", inner.age, inner.usage
+            )
+        self.life._check_cover(inner, "inner")
+
+    def _run(self, kernel: str, terms: tuple[Any, ...], accuracy: Accuracy) -> Solution:
+        inner, cover = self._inner, self._cover
+        regions = (cover.age, cover.usage, cover.shape == "strips", inner.age, inner.usage)
+        return run_kernel(kernel, (*regions, *terms, *joint_operands(self.life)), accuracy, self._rebate_fractions())
+
+    def _rebate_fractions(self) -> Callable[[FloatArray, FloatArray], FloatArray] | None:
+        if (rebate := self.rebate) is None:
+            return None
+        takes_usage = isinstance(self.life, JointLifetime) or _takes_two_arguments(rebate)
+
+        def fractions(ages: FloatArray, usages: FloatArray) -> FloatArray:
+            values = np.asarray(rebate(ages, usages) if takes_usage else rebate(ages), dtype=np.float64)
+            if values.shape != ages.shape:
+                if values.ndim:
+                    raise ValueError(
+                        f"rebate must return one number for each point, got shape {values.shape} for {ages.size}"
+                    )
+                values = np.full(ages.shape, values)
+            if not (values.min() >= -1e-9 and values.max() <= 1 + 1e-9):
+                at = np.argmax(np.where(np.isnan(values), np.inf, np.abs(values - 0.5)))
+                raise ValueError(
+                    f"rebate must return a fraction of the price, from 0 to 1, got {values[at]:g} "
+                    f"at age {ages[at]:g} and usage {usages[at]:g}"
+                )
+            return values
+
+        return fractions
+
+
+def _takes_two_arguments(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(0, 0)
+    except TypeError:
+        return False
+    except ValueError:
+        pass
+    return True
+
+
+@model
+class ReplaceThenRebate(TwoRegionPolicy):
+    """Policy 1: free replacement in the inner region. The first failure beyond it earns a rebate and ends the cover.
+
+    Age and usage are totals since the sale. The remedies are ``"replacement"`` and ``"rebate"``. The fields are
+    those of `Combination`. With a 2-D lifetime, a ``rebate`` function needs a rectangle with two finite limits.
+    """
+
+    def _check(self) -> None:
+        super()._check()
+        if self.rebate is not None and isinstance(self.life, JointLifetime):
+            if self._cover.shape == "strips":
+                raise ValueError("a rebate function needs a rectangular cover in ReplaceThenRebate, got strips")
+            finite = np.less(self._cover.age, math.inf) & np.less(self._cover.usage, math.inf)
+            require(
+                finite, "a rebate function needs finite limits in ReplaceThenRebate", self._cover.age, self._cover.usage
+            )
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        return self._run("replace_then_rebate", (self.unit_cost, self.price, False), accuracy)
+
+    def _claims(self, accuracy: Accuracy) -> Solution:
+        return self._run("replace_then_rebate", (1.0, 1.0, True), accuracy)
+
+    def _remedy(self, name: str, accuracy: Accuracy) -> Solution:
+        if name == "replacement":
+            return Renewal(life=self.life)._solve(Question(), self._inner, accuracy)
+        return self._run("replace_then_rebate", (0.0, 1.0, True), accuracy)
+
+    _REMEDIES = ("replacement", "rebate")
+
+
+@model
+class Combination(TwoRegionPolicy):
+    r"""Policies 2 to 5, and buyer choice: a full refund in the inner region and a rebate in the rest of the cover.
+
+    The buyer may instead put that money towards a new item with a new warranty. With :math:`q` the chance that this
+    follows a sale and :math:`G` the expected refund as a fraction of the price, the cost is
+    :math:`(S G - (S - C) q) / (1 - q)`. The remedies are ``"replacement"`` and ``"refund"`` in the inner region, and
+    ``"discounted_replacement"`` and ``"rebate"`` in the outer.
+
+    Parameters
+    ----------
+    life : lifetime
+        The life of each item, in one or two dimensions.
+    inner, cover : Cover or array_like
+        The inner region and the whole region, of the same shape.
+    price, unit_cost : array_like
+        The selling price :math:`S` and the seller's cost :math:`C` of an item.
+    renew_inner, renew_outer : array_like
+        The probability that the buyer takes a new item after a failure in each region.
+        (0, 0), (1, 1), (1, 0) and (0, 1) are Policies 2, 3, 4 and 5.
+    rebate : callable, optional
+        ``rebate(age, usage)`` takes arrays of points in the outer region and returns the rebate as a fraction of the
+        price. By default it is :math:`g h`, or :math:`g + h - g h` for strips, where :math:`g` and :math:`h` fall
+        linearly from 1 at the inner limits to 0 at the cover's.
+    """
+
+    renew_inner: Probability
+    renew_outer: Probability
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        margin = np.subtract(self.price, self.unit_cost)
+        return self._worth(self.price - margin * self.renew_inner, -margin * self.renew_outer, self.price, accuracy)
+
+    def _claims(self, accuracy: Accuracy) -> Solution:
+        return self._worth(1.0, 1.0, 0.0, accuracy)
+
+    def _remedy(self, name: str, accuracy: Accuracy) -> Solution:
+        inner, outer = {
+            "replacement": (self.renew_inner, 0.0),
+            "refund": (np.subtract(1, self.renew_inner), 0.0),
+            "discounted_replacement": (0.0, self.renew_outer),
+            "rebate": (0.0, np.subtract(1, self.renew_outer)),
+        }[name]
+        return self._worth(inner, outer, 0.0, accuracy)
+
+    _REMEDIES = ("replacement", "refund", "discounted_replacement", "rebate")
+
+    def _worth(self, inner: Any, outer: Any, rebate: Any, accuracy: Accuracy) -> Solution:
+        return self._run("region_worth", (inner, outer, rebate, 0.0, self.renew_inner, self.renew_outer, 0.0), accuracy)

@@ -7,12 +7,23 @@ from numpy.typing import ArrayLike
 
 from .._cover import CoverLike
 from .._kernel import Accuracy, Solution, stack_last
-from .._lifetimes.base import Life
+from .._lifetimes.base import AnyLife
 from .._model import model
 from .._processes.base import Process, Question
 from .._processes.dynamic import DegreeCurve, DynamicRenewal
-from .._processes.renewal import QuasiRenewal, ScaledRenewal
-from .._validation import NON_NEGATIVE, Cap, NonNegative, NumberLists, Positive, PositiveList, SeriesTol
+from .._processes.renewal import QuasiRenewal, ScaledRenewal, check_usage_fields, or_else
+from .._validation import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Cap,
+    NonNegative,
+    NumberLists,
+    Numeric,
+    OptionalPositive,
+    Positive,
+    PositiveList,
+    SeriesTol,
+)
 from .base import Policy
 
 
@@ -20,10 +31,11 @@ from .base import Policy
 class RepairDegreePolicy(Policy):
     """The terms that the four policies share."""
 
-    life: Life
+    life: AnyLife
     cover: CoverLike
     fixed_cost: NonNegative = 0.0
     degree_cost: NonNegative = 0.0
+    usage_degree_cost: NonNegative = 0.0
     max_claims: Cap = None
     series_tol: SeriesTol = None
 
@@ -32,14 +44,28 @@ class RepairDegreePolicy(Policy):
         """The failure process that these repairs produce."""
         raise NotImplementedError
 
+    def _check(self) -> None:
+        usual = {"usage_degree_cost": 0, "usage_ratio": 1}
+        given = {
+            name: bool(np.any(value != usual.get(name)))
+            for name, value in self._fields().items()
+            if name.startswith("usage_")
+        }
+        check_usage_fields(self.life, **given)
+        self.process._check_cover(self._cover)
+
     def _claims(self, accuracy: Accuracy) -> Solution:
         return self.process._solve(self._question(), self._cover, accuracy)
 
     def _question(self, prices: Any = None) -> Question:
         return Question(max_claims=self.max_claims, series_tol=self.series_tol, prices=prices)
 
-    def _price(self, degree: ArrayLike) -> Any:
-        return np.add(self.fixed_cost, np.multiply(self.degree_cost, degree))
+    def _price(self, degree: ArrayLike, usage_degree: ArrayLike | None) -> Any:
+        return (
+            np.multiply(self.degree_cost, degree)
+            + self.fixed_cost
+            + np.multiply(self.usage_degree_cost, or_else(usage_degree, degree))
+        )
 
 
 @model
@@ -54,8 +80,10 @@ class StaticRepair(RepairDegreePolicy):
         The cover.
     degree : array_like
         The degree :math:`\alpha`. Below 1 the process can explode; see ``max_claims``.
-    fixed_cost, degree_cost : array_like
-        A repair of degree ``d`` costs ``fixed_cost + degree_cost * d``.
+    usage_degree : array_like, optional
+        The degree for the usage of a 2-D lifetime; by default the same.
+    fixed_cost, degree_cost, usage_degree_cost : array_like
+        A repair of degrees ``d`` and ``u`` costs ``fixed_cost + degree_cost * d + usage_degree_cost * u``.
     max_claims : array_like, optional
         Only this many claims are met.
     series_tol : array_like, optional
@@ -63,14 +91,15 @@ class StaticRepair(RepairDegreePolicy):
     """
 
     degree: Positive
+    usage_degree: OptionalPositive = None
 
     @property
     def process(self) -> QuasiRenewal:
         """The failure process that these repairs produce."""
-        return QuasiRenewal(life=self.life, degree=self.degree)
+        return QuasiRenewal(life=self.life, degree=self.degree, usage_degree=self.usage_degree)
 
     def _cost(self, accuracy: Accuracy) -> Solution:
-        price = self._price(self.degree)
+        price = self._price(self.degree, self.usage_degree)
         return self._claims(accuracy.before_scaling(price)).times(price, accuracy)
 
 
@@ -86,18 +115,30 @@ class ImprovedRepair(RepairDegreePolicy):
         The degree :math:`\beta` of the first repair, usually above 1.
     degree : array_like
         The degree :math:`\alpha` of each later repair.
+    usage_improvement, usage_degree : array_like, optional
+        The two for the usage of a 2-D lifetime; by default the same.
     """
 
     improvement: Positive
     degree: Positive = 1.0
+    usage_improvement: OptionalPositive = None
+    usage_degree: OptionalPositive = None
 
     @property
     def process(self) -> Process:
         """The failure process that these repairs produce."""
-        return ScaledRenewal(life=self.life, scales=stack_last(1.0, self.improvement), ratio=self.degree)
+        return ScaledRenewal(
+            life=self.life,
+            scales=stack_last(1.0, self.improvement),
+            ratio=self.degree,
+            usage_scales=stack_last(1.0, or_else(self.usage_improvement, self.improvement)),
+            usage_ratio=or_else(self.usage_degree, self.degree),
+        )
 
     def _cost(self, accuracy: Accuracy) -> Solution:
-        prices = stack_last(self._price(self.improvement), self._price(self.degree))
+        prices = stack_last(
+            self._price(self.improvement, self.usage_improvement), self._price(self.degree, self.usage_degree)
+        )
         return self.process._solve(self._question(prices), self._cover, accuracy)
 
 
@@ -112,17 +153,22 @@ class DynamicRepair(RepairDegreePolicy):
     degree : array_like or callable
         The coefficients of :math:`\alpha` in ascending powers of time, along the last axis, or a function
         of time. It must be positive throughout the cover.
+    usage_ratio : array_like
+        With a 2-D lifetime, the degree for usage is ``min(1, usage_ratio * degree)``.
     """
 
     degree: DegreeCurve
+    usage_ratio: Positive = 1.0
 
     @property
     def process(self) -> DynamicRenewal:
         """The failure process that these repairs produce."""
-        return DynamicRenewal(life=self.life, degree=self.degree)
+        return DynamicRenewal(life=self.life, degree=self.degree, usage_ratio=self.usage_ratio)
 
     def _cost(self, accuracy: Accuracy) -> Solution:
-        return self.process._solve(self._question(), self._cover, accuracy, self.fixed_cost, self.degree_cost)
+        return self.process._solve(
+            self._question(), self._cover, accuracy, (self.fixed_cost, self.degree_cost, self.usage_degree_cost)
+        )
 
 
 @model
@@ -136,28 +182,37 @@ class RepairSequence(RepairDegreePolicy):
     degrees : array_like
         The degrees of repairs 1, 2, ..., along the last axis.
     claim_costs : array_like, optional
-        The costs of claims 1, 2, ..., in place of ``fixed_cost`` and ``degree_cost``.
+        The costs of claims 1, 2, ..., in place of ``fixed_cost`` and the costs per degree.
+    usage_degrees : array_like, optional
+        The degrees for the usage of a 2-D lifetime; by default the same.
     """
 
     degrees: PositiveList
     claim_costs: Annotated[
         ArrayLike | None, NumberLists(NON_NEGATIVE.requirement, NON_NEGATIVE.holds, optional=True)
     ] = None
+    usage_degrees: Annotated[Numeric, NumberLists(POSITIVE.requirement, POSITIVE.holds, optional=True)] = None
 
     @property
     def process(self) -> Process:
         """The failure process that these repairs produce."""
-        return ScaledRenewal(life=self.life, scales=np.insert(self.degrees, 0, 1.0, axis=-1), ratio=1.0)
+        ages, usages = (np.insert(degrees, 0, 1.0, axis=-1) for degrees in self._degree_lists())
+        return ScaledRenewal(life=self.life, scales=ages, ratio=1.0, usage_scales=usages, usage_ratio=1.0)
+
+    def _degree_lists(self) -> list[Any]:
+        """The degrees for age and for usage, with the shorter list filled out by its last entry."""
+        lists = np.asarray(self.degrees), np.asarray(or_else(self.usage_degrees, self.degrees))
+        entries = np.arange(max(degrees.shape[-1] for degrees in lists))
+        return [np.take(degrees, entries, axis=-1, mode="clip") for degrees in lists]
 
     def _check(self) -> None:
         super()._check()
-        if self.claim_costs is not None and (np.any(self.fixed_cost) or np.any(self.degree_cost)):
+        if self.claim_costs is not None and np.any(self._price(1.0, 1.0)):
             raise ValueError("give either claim_costs or fixed_cost and degree_cost, not both")
 
     def _cost(self, accuracy: Accuracy) -> Solution:
         prices = self.claim_costs
         if prices is None:
-            prices = np.expand_dims(self.fixed_cost, -1) + np.expand_dims(self.degree_cost, -1) * np.asarray(
-                self.degrees
-            )
+            ages, usages = (np.moveaxis(degrees, -1, 0) for degrees in self._degree_lists())
+            prices = stack_last(*map(self._price, ages, usages))
         return self.process._solve(self._question(prices), self._cover, accuracy)

@@ -68,9 +68,13 @@ class SystemWarranty(PolicyWithRemedies):
     def _claims(self, accuracy: Accuracy) -> Solution:
         return self._account(_Account.SELLER, (1.0, 1.0), accuracy)
 
-    def _remedies(self, accuracy: Accuracy) -> dict[str, Solution]:
-        units = {"repair": (1.0, 0.0), "replacement": (0.0, 1.0)}
-        return {name: self._account(_Account.SELLER, costs, accuracy) for name, costs in units.items()}
+    _REMEDIES = ("repair", "replacement")
+
+    def _remedy(self, name: str, accuracy: Accuracy) -> Solution:
+        return self._account(_Account.SELLER, (1.0, 0.0) if name == "repair" else (0.0, 1.0), accuracy)
+
+    def _check(self) -> None:
+        self.system._check_cover(self._cover)
 
     def _to_horizon(self, account: _Account, horizon: ArrayLike, options: AccuracyOptions) -> Estimate:
         horizon = NON_NEGATIVE.check("horizon", horizon)

@@ -104,7 +104,7 @@ class Process(Model):
 
     def _check_cover(self, cover: Cover) -> None:
         """Raise unless the cover suits the lifetime."""
-        cover._age_limit()
+        self.__dict__["life"]._check_cover(cover)
 
     def _ask(
         self,
@@ -125,6 +125,7 @@ class Process(Model):
         if any(shapes.values()):
             shape = common_shape({**self._field_shapes(), **shapes})
         check_size(shape)
+        self._check_cover(region)
         return self._solve(question, region, Accuracy.of(options)).broadcast_to(shape)
 
 

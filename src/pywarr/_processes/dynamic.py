@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from .._cover import Cover
 from .._kernel import Accuracy, Solution, run_kernel
-from .._lifetimes.base import Life
+from .._lifetimes.base import AnyLife
+from .._lifetimes.joint import JointLifetime
 from .._model import model
-from .._validation import FINITE, FloatArray, NumberLists
+from .._validation import FINITE, FloatArray, NumberLists, Positive, require
 from .base import ONE, Process, Question
 
 
@@ -26,22 +27,27 @@ DegreeCurve: TypeAlias = Annotated[ArrayLike | Callable[[Any], Any], _DegreeCurv
 class DynamicRenewal(Process):
     """A repair at time ``s`` makes the next gap a fresh life times ``degree(s)``."""
 
-    life: Life
+    life: AnyLife
     degree: DegreeCurve
+    usage_ratio: Positive = 1.0
+
+    def _check_cover(self, cover: Cover) -> None:
+        super()._check_cover(cover)
+        if isinstance(self.life, JointLifetime):
+            if cover.shape == "strips":
+                raise ValueError(
+                    "a degree that depends on time needs a rectangular cover, since strips put no limit on time"
+                )
+            require(cover.age != np.inf, "cover.age must be finite for a degree that depends on time", cover.age)
 
     def _solve(
-        self, question: Question, cover: Cover, accuracy: Accuracy, fixed_cost: Any = 1.0, degree_cost: Any = 0.0
+        self, question: Question, cover: Cover, accuracy: Accuracy, costs: tuple[Any, ...] = (1.0, 0.0, 0.0)
     ) -> Solution:
-        age = cover._age_limit()
-        operands = (
-            age,
-            *question.operands(),
-            *self.life._operands(),
-            *self._curve_operands(age),
-            fixed_cost,
-            degree_cost,
-        )
-        return run_kernel("dynamic_renewal", operands, accuracy)
+        """``costs`` are the fixed cost of a claim, and those per degree of age and of usage."""
+        start, rest = (cover.age, *question.operands()), (*self.life._operands(), *self._curve_operands(cover.age))
+        if isinstance(self.life, JointLifetime):
+            return run_kernel("plane_dynamic", (*start, cover.usage, *rest, *costs, self.usage_ratio), accuracy)
+        return run_kernel("dynamic_renewal", (*start, *rest, *costs[:2]), accuracy)
 
     def _curve_operands(self, age: Any) -> tuple[Any, Any]:
         if not callable(self.degree):

@@ -48,5 +48,5 @@ class Kijima(Process):
     kind: Annotated[Literal[1, 2], OneOf(1, 2)] = 1
 
     def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
-        operands = (cover._age_limit(), *question.operands(), *self.life._operands(), self.q, self.kind)
+        operands = (cover.age, *question.operands(), *self.life._operands(), self.q, self.kind)
         return run_kernel("virtual_age", operands, accuracy)

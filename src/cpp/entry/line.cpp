@@ -1,7 +1,6 @@
-// The kernels by name. Each reads its arguments in the order in which the Python layer sends them.
-#include <array>
-
-#include "core/kernel.hpp"
+// Entry points for warranties on age alone.
+#include "entry/entries.hpp"
+#include "entry/question.hpp"
 #include "kernels/dynamic_renewal.hpp"
 #include "kernels/first_failure.hpp"
 #include "kernels/kijima_one.hpp"
@@ -12,30 +11,7 @@
 #include "kernels/scaled_renewal.hpp"
 #include "kernels/system_warranty.hpp"
 
-namespace pywarr::PYWARR_ISA {
-namespace {
-
-using Times = std::span<const double>;
-using Results = std::span<Estimate>;
-
-constexpr std::size_t whole_curve = 4096;
-
-/// The leading arguments of every process kernel.
-struct Question {
-    Statistic statistic;
-    double series_tol;
-
-    explicit Question(Arguments& arguments)
-        : statistic{arguments.choice<Quantity>(), arguments.number(), arguments.number(), arguments.number(),
-                    arguments.list()},
-          series_tol(arguments.number()) {}
-
-    void ask(const Process& process, Times times, const Accuracy& accuracy, Results results) const {
-        count_statistic(process, statistic, series_tol, times, accuracy, results);
-    }
-};
-
-double latest(Times times) { return *std::max_element(times.begin(), times.end()); }
+namespace pywarr::PYWARR_ISA::entry {
 
 void lifetime_function(Arguments& arguments, Times points, const Accuracy& accuracy, Results results) {
     const auto function = arguments.choice<LifeFunction>();
@@ -112,18 +88,4 @@ void system_warranty(Arguments& arguments, Times covers, const Accuracy& accurac
     results[0] = system_warranty_value(TwoComponentSystem(arguments), terms, covers[0], accuracy.tolerance);
 }
 
-constexpr std::array kernels{
-    Kernel{"system_warranty", system_warranty, 1},
-    Kernel{"lifetime_function", lifetime_function, whole_curve},
-    Kernel{"scaled_renewal", scaled_renewal, whole_curve},
-    Kernel{"virtual_age", virtual_age, whole_curve},
-    Kernel{"dynamic_renewal", dynamic_renewal, 1},
-    Kernel{"renewing_replacement", renewing_replacement, 1},
-    Kernel{"pro_rata", pro_rata, 1},
-};
-
-}  // namespace
-
-std::span<const Kernel> kernel_table() { return kernels; }
-
-}  // namespace pywarr::PYWARR_ISA
+}  // namespace pywarr::PYWARR_ISA::entry

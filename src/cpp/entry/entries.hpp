@@ -1,0 +1,15 @@
+// The kernels' entry points. Each reads its arguments in the order in which the Python layer sends them.
+#pragma once
+
+#include <type_traits>
+
+#include "core/kernel.hpp"
+
+namespace pywarr::PYWARR_ISA::entry {
+
+using Entry = std::remove_pointer_t<decltype(Kernel::solve)>;
+
+Entry lifetime_function, scaled_renewal, virtual_age, dynamic_renewal, renewing_replacement, pro_rata, system_warranty;
+Entry plane_renewal, plane_dynamic, region_worth, replace_then_rebate;
+
+}  // namespace pywarr::PYWARR_ISA::entry

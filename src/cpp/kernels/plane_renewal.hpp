@@ -1,0 +1,58 @@
+// 2-D processes whose gaps are independent lifetimes, scaled on each axis.
+#pragma once
+
+#include "kernels/gap_sketch.hpp"
+#include "kernels/plane_process.hpp"
+#include "numerics/plane_inversion.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+/// The gaps as a rectangle sees them: an axis without a limit plays no part, except through the discount.
+struct PlaneGaps {
+    PlaneGaps(JointLife& first, JointLife& life, const PerAxis<GapScales>& scales, const PerAxis<double>& limits,
+              double discount_rate);
+
+    JointLife& life_of(double n) const { return n == 1 ? first : life; }
+    bool shifted() const { return first.shift[0] > 0 || life.shift[0] > 0; }
+    /// The least total of the first n gaps on each axis.
+    PerAxis<double> least_total(double n) const;
+    /// An upper bound on the count within three times the limits, if the gaps do not shrink.
+    double count_bound() const;
+    /// Whether the gaps after n together are under `fraction` of each limit.
+    bool vanish_after(double n, double fraction) const;
+    GapSketch sketch(std::size_t axis, double limit, double last_gap, double digits) const;
+    /// The goal for one axis of an inversion.
+    AxisGoal goal(std::size_t axis, double limit, const Payoff& payoff, const Tolerance& tolerance) const;
+
+    JointLife &first, &life;
+    const PerAxis<GapScales> scales;
+    const PerAxis<double> limits;
+    const double discount_rate;
+    /// For `GapSeries`: 1 if later gaps are alike, below 1 if they shrink on every limited axis, else above 1.
+    double ratio, first_alike;
+};
+
+class PlaneRenewal final : public PlaneProcess {
+public:
+    PlaneRenewal(JointLife& first, JointLife& life, const PerAxis<GapScales>& scales, double age_limit,
+                 double usage_limit, bool strips)
+        : PlaneProcess(first, usage_limit, strips), later_(life), scales_(scales), age_limit_(age_limit) {}
+
+    bool can_explode() const override;
+
+private:
+    Estimate within(const PerAxis<double>& limits, const Payoff& payoff, double discount_rate, bool priced,
+                    const Accuracy& accuracy) const override;
+
+    JointLife& later_;
+    const PerAxis<GapScales> scales_;
+    const double age_limit_;
+};
+
+/// `exact` plus the payoff's terms with n >= 2, for gaps less their shifts, within `limits`.
+Estimate plane_sum_by_transform(const PlaneGaps& gaps, const PerAxis<double>& limits, const Payoff& payoff,
+                                const Estimate& exact, const Tolerance& tolerance, Budget& budget);
+Estimate plane_sum_by_simpson(const PlaneGaps& gaps, const PerAxis<double>& limits, const Payoff& payoff,
+                              const Estimate& exact, const Tolerance& tolerance, Budget& budget);
+
+}  // namespace pywarr::PYWARR_ISA

@@ -1,0 +1,338 @@
+"""Lifetimes in age and usage."""
+
+import enum
+import math
+from typing import Annotated, Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._cover import Cover
+from .._kernel import Accuracy, check_size, run_kernel, stack_last
+from .._model import model
+from .._validation import COUNT, NOT_NAN, InstanceOf, Numbers, Numeric, Positive, Shape, common_shape, require
+from .base import AnyLifetime, Lifetime
+from .parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
+
+_FUNCTION_ACCURACY = Accuracy(rtol=1e-9, atol=1e-14)
+_CORRELATION = Numbers("above -1 and below 1", lambda x: abs(x) < 1)
+_POSITIVE_CORRELATION = Numbers("at least 0 and below 1", lambda x: (x >= 0) & (x < 1))
+_FORMULAS = (Weibull, Gamma, Exponential, Lognormal, TruncatedNormal)
+
+_Margin: TypeAlias = Annotated[Lifetime, InstanceOf(_FORMULAS, "a built-in 1-D lifetime")]
+_WeibullMargin: TypeAlias = Annotated[Weibull, InstanceOf(Weibull, "a Weibull")]
+_NormalMargin: TypeAlias = Annotated[TruncatedNormal, InstanceOf(TruncatedNormal, "a TruncatedNormal")]
+
+
+class JointFamily(enum.IntEnum):
+    """Mirrors ``JointFamily`` in C++."""
+
+    AGE_ONLY = 0
+    INDEPENDENT = 1
+    WEIBULL = 2
+    NORMAL = 3
+    BETA_STACY = 4
+    DOWNTON = 5
+    PARETO = 6
+
+
+class JointLifetime(AnyLifetime):
+    """The joint distribution of the age and the usage at which a new item fails. Every method broadcasts."""
+
+    def cdf(self, age: ArrayLike, usage: ArrayLike) -> Any:
+        """The probability of failing within both limits."""
+        return self._probability(age, usage, beyond=False)
+
+    def sf(self, age: ArrayLike, usage: ArrayLike) -> Any:
+        """The probability of passing both limits."""
+        return self._probability(age, usage, beyond=True)
+
+    def pdf(self, age: ArrayLike, usage: ArrayLike) -> Any:
+        """The joint density."""
+        age, usage = self._checked_point(age, usage)
+        inside = (age > 0) & (usage > 0) & (age < math.inf) & (usage < math.inf)
+        with np.errstate(all="ignore"):
+            return np.where(inside, self._density(np.asarray(age), np.asarray(usage)), 0.0)[()]
+
+    def mean(self) -> Any:
+        """The expected age and usage at failure, along a new last axis."""
+        return np.broadcast_to(stack_last(*self._means()), (*self._shape, 2)).copy()
+
+    def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Any:
+        """``n`` random failures for each parameter point, along a new first axis; age and usage along a new last."""
+        shape = check_size((COUNT.check("n", n), *self._shape))
+        return stack_last(*self._draw(np.random.default_rng(seed), shape))
+
+    def _density(self, age: Any, usage: Any) -> Any:
+        raise NotImplementedError
+
+    def _means(self) -> tuple[Any, Any]:
+        raise NotImplementedError
+
+    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+        raise NotImplementedError
+
+    def _check_cover(self, cover: Cover, name: str = "cover") -> None:
+        cover._check_ends(name)
+
+    def _checked_point(self, age: ArrayLike, usage: ArrayLike) -> tuple[Any, Any]:
+        age, usage = NOT_NAN.check("age", age), NOT_NAN.check("usage", usage)
+        check_size(common_shape({**self._field_shapes(), "age": np.shape(age), "usage": np.shape(usage)}))
+        return age, usage
+
+    def _probability(self, age: ArrayLike, usage: ArrayLike, *, beyond: bool) -> Any:
+        age, usage = (np.maximum(limit, 0.0) for limit in self._checked_point(age, usage))
+        worth = (0.0, 0.0, 0.0, 1.0) if beyond else (1.0, 0.0, 0.0, 0.0)
+        operands = (age, usage, beyond, age, usage, *worth, 0.0, 0.0, 0.0, *self._operands())
+        return np.clip(run_kernel("region_worth", operands, _FUNCTION_ACCURACY).report().value, 0, 1)
+
+
+def joint_operands(life: AnyLifetime) -> tuple[Any, ...]:
+    """The operands of any lifetime for a kernel that takes both one and two dimensions."""
+    return life._operands() if isinstance(life, JointLifetime) else (JointFamily.AGE_ONLY, *life._operands())
+
+
+@model
+class Independent(JointLifetime):
+    """Age and usage with the given margins and no dependence."""
+
+    age: _Margin
+    usage: _Margin
+
+    def _operands(self) -> tuple[Any, ...]:
+        return JointFamily.INDEPENDENT, *self.age._operands(), *self.usage._operands()
+
+    def _density(self, age: Any, usage: Any) -> Any:
+        return self.age.pdf(age) * self.usage.pdf(usage)
+
+    def _means(self) -> tuple[Any, Any]:
+        return self.age.mean(), self.usage.mean()
+
+    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+        return self.age._age_at(rng.standard_exponential(shape)), self.usage._age_at(rng.standard_exponential(shape))
+
+
+@model
+class BivariateWeibull(JointLifetime):
+    r"""Survival :math:`\exp(-(H_1^{1/\delta} + H_2^{1/\delta})^\delta)`, for the margins' cumulative hazards.
+
+    ``delta=1`` is independence, and dependence grows as it falls to 0 (Lu and Bhattacharyya 1990).
+    """
+
+    age: _WeibullMargin
+    usage: _WeibullMargin
+    delta: Annotated[Numeric, Numbers("above 0 and at most 1", lambda x: (x > 0) & (x <= 1))]
+
+    @classmethod
+    def from_correlation(cls, age: Weibull, usage: Weibull, rho: ArrayLike) -> Self:
+        """The distribution with these margins whose Pearson correlation is ``rho``."""
+        from scipy.special import gammaln
+
+        margins = cls(age=age, usage=usage, delta=1.0)
+        wanted = _POSITIVE_CORRELATION.check("rho", rho)
+        common_shape({**margins._field_shapes(), "rho": np.shape(wanted)})
+        a, b = np.divide(1, age.shape), np.divide(1, usage.shape)
+        spreads = np.sqrt(math.prod(np.expm1(gammaln(1 + 2 * p) - 2 * gammaln(1 + p)) for p in (a, b)))
+
+        def correlation(delta: Any) -> Any:
+            def log_ratio(delta: Any) -> Any:
+                return gammaln(1 + delta * a) + gammaln(1 + delta * b) - gammaln(1 + delta * (a + b))
+
+            return np.expm1(log_ratio(delta) - log_ratio(1)) / spreads
+
+        require(
+            wanted < correlation(0), "rho must be below the largest that these shapes allow", wanted, correlation(0)
+        )
+        low, high = np.float64(0), np.float64(1)
+        for _ in range(55):
+            middle = (low + high) / 2
+            too_weak = correlation(middle) < wanted
+            low, high = np.where(too_weak, low, middle), np.where(too_weak, middle, high)  # type: ignore[assignment]
+        return cls(age=age, usage=usage, delta=np.where(wanted == 0, 1.0, high))
+
+    def _operands(self) -> tuple[Any, ...]:
+        return JointFamily.WEIBULL, self.age.shape, self.age.scale, self.usage.shape, self.usage.scale, self.delta
+
+    def _density(self, age: Any, usage: Any) -> Any:
+        return np.exp(self._log_density(age, usage))
+
+    def _log_density(self, age: Any, usage: Any) -> Any:
+        delta = np.asarray(self.delta)
+        first, second = (
+            np.log(age / self.age.scale) * self.age.shape,
+            np.log(usage / self.usage.scale) * self.usage.shape,
+        )
+        log_sum = np.logaddexp(first / delta, second / delta)
+        joint = np.exp(delta * log_sum)
+        slopes = np.log(self.age.shape / age) + np.log(self.usage.shape / usage)
+        return slopes + (first + second) / delta + (delta - 2) * log_sum + np.log(joint + 1 / delta - 1) - joint
+
+    def _means(self) -> tuple[Any, Any]:
+        return self.age.mean(), self.usage.mean()
+
+    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+        # The joint hazard is a mixture of gamma(1) and gamma(2), shared out by a uniform (Lee 1979).
+        joint, share = rng.standard_gamma(1 + (rng.random(shape) < np.asarray(self.delta))), rng.random(shape)
+        hazards = joint * np.power(share, self.delta), joint * np.power(1 - share, self.delta)
+        return self.age._age_at(hazards[0]), self.usage._age_at(hazards[1])
+
+
+@model
+class BivariateNormal(JointLifetime):
+    """A Normal pair conditioned on both being positive. The margins' fields and ``rho`` belong to the parent Normal."""
+
+    age: _NormalMargin
+    usage: _NormalMargin
+    rho: Annotated[Numeric, _CORRELATION]
+
+    def _check(self) -> None:
+        for name, margin in (("age", self.age), ("usage", self.usage)):
+            require(np.greater_equal(margin.loc, 0), f"{name}.loc must be non-negative", margin.loc)
+
+    def _operands(self) -> tuple[Any, ...]:
+        return JointFamily.NORMAL, self.age.loc, self.age.scale, self.usage.loc, self.usage.scale, self.rho
+
+    def _standard(self) -> tuple[Any, Any, Any, Any]:
+        """The two means in standard deviations, rho, and sqrt(1 - rho^2)."""
+        rho = np.asarray(self.rho)
+        return (
+            np.divide(self.age.loc, self.age.scale),
+            np.divide(self.usage.loc, self.usage.scale),
+            rho,
+            np.sqrt(1 - rho**2),
+        )
+
+    def _kept_share(self) -> Any:
+        """P(both positive) for the parent, by Owen's formula."""
+        from scipy.special import ndtr, owens_t
+
+        h, k, rho, root = self._standard()
+        h, k = np.maximum(h, 1e-150), np.maximum(k, 1e-150)
+        return (ndtr(h) + ndtr(k)) / 2 - owens_t(h, (k / h - rho) / root) - owens_t(k, (h / k - rho) / root)
+
+    def _density(self, age: Any, usage: Any) -> Any:
+        h, k, rho, root = self._standard()
+        u, v = age / self.age.scale - h, usage / self.usage.scale - k
+        area = 2 * np.pi * root * self.age.scale * self.usage.scale * self._kept_share()
+        return np.exp(-(u**2 + ((v - rho * u) / root) ** 2) / 2) / area
+
+    def _means(self) -> tuple[Any, Any]:
+        from scipy.special import ndtr
+
+        h, k, rho, root = self._standard()
+        edges = [np.exp(-(a**2) / 2) * ndtr((b - rho * a) / root) for a, b in ((h, k), (k, h))]
+        share = np.sqrt(2 * np.pi) * self._kept_share()
+        return (h + (edges[0] + rho * edges[1]) / share) * self.age.scale, (
+            k + (edges[1] + rho * edges[0]) / share
+        ) * self.usage.scale
+
+    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+        h, k, rho, root = (np.broadcast_to(value, shape) for value in self._standard())
+        u, v, wanted = np.empty(shape), np.empty(shape), np.ones(shape, bool)
+        while wanted.any():
+            first, second = rng.standard_normal((2, np.count_nonzero(wanted)))
+            u[wanted], v[wanted] = h[wanted] + first, k[wanted] + rho[wanted] * first + root[wanted] * second
+            wanted = (u <= 0) | (v <= 0)
+        return u * self.age.scale, v * self.usage.scale
+
+
+@model
+class BetaStacy(JointLifetime):
+    r"""Age :math:`a\,Y^{1/c}` with :math:`Y \sim` Gamma(``alpha``), and usage :math:`\phi B` times the age with
+    :math:`B \sim` Beta(``theta1``, ``theta2``). So ``phi`` is the greatest possible rate of usage.
+    """
+
+    a: Positive
+    alpha: Positive
+    c: Positive
+    phi: Positive
+    theta1: Positive
+    theta2: Positive
+
+    def _operands(self) -> tuple[Any, ...]:
+        return JointFamily.BETA_STACY, self.a, self.alpha, self.c, self.phi, self.theta1, self.theta2
+
+    def _density(self, age: Any, usage: Any) -> Any:
+        from scipy import stats
+
+        by_age = stats.gengamma.pdf(age, self.alpha, self.c, scale=self.a)
+        return by_age * stats.beta.pdf(usage / (age * self.phi), self.theta1, self.theta2) / (age * self.phi)
+
+    def _means(self) -> tuple[Any, Any]:
+        from scipy.special import poch
+
+        age = poch(self.alpha, np.divide(1, self.c)) * self.a
+        return age, age * self.phi * self.theta1 / np.add(self.theta1, self.theta2)
+
+    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+        age = rng.standard_gamma(np.asarray(self.alpha), shape) ** np.divide(1, self.c) * self.a
+        return age, age * self.phi * rng.beta(np.asarray(self.theta1), np.asarray(self.theta2), shape)
+
+
+def _downton_density(u: Any, v: Any, correlation: Any) -> Any:
+    """For unit means."""
+    from scipy.special import i0e
+
+    cross = 2 * np.sqrt(correlation * u * v) / (1 - correlation)
+    return np.exp(cross - (u + v) / (1 - correlation)) * i0e(cross) / (1 - correlation)
+
+
+def _draw_downton(rng: np.random.Generator, shape: Shape, correlation: Any) -> Any:
+    shocks = rng.geometric(1 - correlation, shape)
+    return rng.standard_gamma(shocks, (2, *shape)) * (1 - correlation)
+
+
+@model
+class Downton(JointLifetime):
+    """Exponential age and usage with means ``mean1`` and ``mean2`` and correlation ``corr`` (Downton 1970)."""
+
+    mean1: Positive
+    mean2: Positive
+    corr: Annotated[Numeric, _POSITIVE_CORRELATION]
+
+    def _operands(self) -> tuple[Any, ...]:
+        return JointFamily.DOWNTON, self.mean1, self.mean2, self.corr
+
+    def _density(self, age: Any, usage: Any) -> Any:
+        return _downton_density(age / self.mean1, usage / self.mean2, self.corr) / self.mean1 / self.mean2
+
+    def _means(self) -> tuple[Any, Any]:
+        return self.mean1, self.mean2
+
+    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+        u, v = _draw_downton(rng, shape, self.corr)
+        return u * self.mean1, v * self.mean2
+
+
+@model
+class BivariatePareto(JointLifetime):
+    r"""Mardia's second type: age above ``theta1`` and usage above ``theta2``, with Pareto indices ``a1`` and ``a2``.
+
+    :math:`a_1 \ln(T/\theta_1)` and :math:`a_2 \ln(X/\theta_2)` are a `Downton` pair with correlation ``rho ** 2``.
+    """
+
+    a1: Positive
+    a2: Positive
+    theta1: Positive
+    theta2: Positive
+    rho: Annotated[Numeric, _CORRELATION]
+
+    def _operands(self) -> tuple[Any, ...]:
+        return JointFamily.PARETO, self.theta1, self.theta2, self.a1, self.a2, np.square(self.rho)
+
+    def _density(self, age: Any, usage: Any) -> Any:
+        u, v = np.log(age / self.theta1) * self.a1, np.log(usage / self.theta2) * self.a2
+        return np.where(
+            (u > 0) & (v > 0), _downton_density(u, v, np.square(self.rho)) * self.a1 / age * self.a2 / usage, 0
+        )
+
+    def _means(self) -> tuple[Any, Any]:
+        def mean(index: Any, least: Any) -> Any:
+            with np.errstate(divide="ignore"):
+                return index * least / np.maximum(index - 1, 0)
+
+        return mean(self.a1, self.theta1), mean(self.a2, self.theta2)
+
+    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+        u, v = _draw_downton(rng, shape, np.square(self.rho))
+        return np.exp(u / self.a1) * self.theta1, np.exp(v / self.a2) * self.theta2

@@ -1,0 +1,191 @@
+"""Lifetimes, processes and repair policies in age and usage."""
+
+import numpy as np
+import pytest
+from quasi_renewal_cases import ROWS, evaluate
+from scipy import integrate, special
+from support import JOINT_LIVES, assert_close
+
+import pywarr as pw
+
+both_methods = pytest.mark.parametrize("method", ["auto", "simpson"])
+all_lives = pytest.mark.parametrize("life", JOINT_LIVES.values(), ids=JOINT_LIVES)
+QUANTITIES = ("expected_claims", "expected_cost", "pmf", "explosion_probability")
+PLANE_ROWS = [row for row in ROWS if row["quantity"] in QUANTITIES and row["U"]]
+N = np.arange(1, 400)
+
+
+def rectangle(age, usage):
+    return pw.Cover(age=age, usage=usage)
+
+
+@pytest.mark.parametrize("row", PLANE_ROWS, ids=lambda row: row["id"])
+def test_reference_values(row):
+    assert_close(evaluate(row), row["reference"], slack=row["reference_abs_error"])
+
+
+@pytest.mark.parametrize("row", PLANE_ROWS[::12] + PLANE_ROWS[-6:], ids=lambda row: row["id"])
+def test_reference_values_by_simpson(row):
+    assert_close(evaluate(row, method="simpson"), row["reference"], slack=row["reference_abs_error"])
+
+
+@all_lives
+def test_the_functions_of_a_lifetime_agree(life):
+    draws = life.sample(40_000, seed=0)
+    age, usage = np.quantile(draws, [0.6, 0.5], axis=0).diagonal()
+    assert life.cdf(age, usage) == pytest.approx(np.mean((draws < (age, usage)).all(axis=1)), abs=0.01)
+    assert life.sf(age, usage) == pytest.approx(
+        1 - life.cdf(age, np.inf) - life.cdf(np.inf, usage) + life.cdf(age, usage), abs=1e-8
+    )
+    np.testing.assert_allclose(life.mean(), draws.mean(axis=0), rtol=0.05)
+    corners = life.cdf(age * np.array([[0.998], [1.002]]), usage * np.array([0.998, 1.002]))
+    assert life.pdf(age, usage) == pytest.approx(
+        np.diff(np.diff(corners).ravel())[0] / (0.004**2 * age * usage), rel=2e-3
+    )
+
+
+def test_weibull_from_a_correlation():
+    margin = pw.Weibull(shape=2, scale=3)
+    deltas = pw.BivariateWeibull.from_correlation(margin, margin, [0, 0.2, 0.5, 0.9]).delta
+    np.testing.assert_allclose(deltas, [1, 0.857, 0.633, 0.2495], atol=6e-4)
+    with pytest.raises(ValueError, match="largest that these shapes allow"):
+        pw.BivariateWeibull.from_correlation(margin, pw.Weibull(shape=0.4, scale=1), 0.95)
+
+
+@pytest.mark.parametrize("shapes", [(0.4, 0.7), (2, 3), (14, 0.5), (30, 25)])
+@pytest.mark.parametrize("lives", [1e-3, 2.2, 40])
+def test_independent_gammas(shapes, lives):
+    life = pw.Independent(age=pw.Gamma(shape=shapes[0], scale=1), usage=pw.Gamma(shape=shapes[1], scale=2e4))
+    limits = lives * shapes[0], 1.1 * lives * shapes[1] * 2e4
+    by_age, by_usage = special.gammainc(N * shapes[0], limits[0]), special.gammainc(N * shapes[1], limits[1] / 2e4)
+    process = pw.Renewal(life=life)
+    for shape, cdf in (("rectangle", by_age * by_usage), ("strips", by_age + by_usage - by_age * by_usage)):
+        cover, n = pw.Cover(age=limits[0], usage=limits[1], shape=shape), int(lives) + 1
+        assert_close(process.mean_count(cover), cdf.sum())
+        assert_close(process.count_variance(cover), (2 * N - 1) @ cdf - cdf.sum() ** 2)
+        assert_close(process.count_pmf([0, n], cover), [1 - cdf[0], cdf[n - 1] - cdf[n]])
+
+
+@pytest.mark.parametrize(("corr", "limit"), [(0, 3), (0.6, 40), (0.99, 5), (0.999, 3)])
+def test_downton(corr, limit):
+    n = np.arange(1, 2 * limit / (1 - corr) + 100)
+    expected = (1 - corr) * np.sum(special.gammainc(n, limit / (1 - corr)) ** 2)
+    assert_close(
+        pw.Renewal(life=pw.Downton(mean1=1, mean2=3, corr=corr)).mean_count(rectangle(limit, 3 * limit)), expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("theta1", "theta2", "usage"), [(0.3, 0.4, 1.5), (0.5, 0.7, 2.9), (18, 24, 1.3), (1000, 1000, 1.5)]
+)
+def test_mckay(theta1, theta2, usage):
+    # X and T - X are independent gammas, so each n-fold sum is a single integral.
+    scale, age = 1 / (theta1 + theta2), 3
+
+    def cdf(n):
+        def rest_fits(share):
+            return special.gammainc(n * theta2, age / scale - special.gammaincinv(n * theta1, share))
+
+        return integrate.quad(rest_fits, 0, special.gammainc(n * theta1, usage / scale), epsabs=1e-9, full_output=True)[
+            0
+        ]
+
+    life = pw.BetaStacy(a=scale, alpha=theta1 + theta2, c=1, phi=1, theta1=theta1, theta2=theta2)
+    assert_close(pw.Renewal(life=life).mean_count(rectangle(age, usage)), sum(map(cdf, range(1, 40))))
+
+
+@all_lives
+def test_methods_agree(life):
+    cover = rectangle(*(np.array([2.3, 2.6]) * life.mean()))
+    for process, cap in ((pw.Renewal(life=life), None), (pw.QuasiRenewal(life=life, degree=0.9, usage_degree=0.7), 4)):
+        assert_close(
+            process.mean_count(cover, max_claims=cap),
+            process.mean_count(cover, max_claims=cap, method="simpson", rtol=3e-6),
+        )
+
+
+@pytest.mark.parametrize(
+    "life",
+    [
+        pw.BivariateWeibull(age=pw.Weibull(shape=2, scale=1), usage=pw.Weibull(shape=2, scale=1), delta=0.05),
+        pw.BivariateWeibull(age=pw.Weibull(shape=0.4, scale=1), usage=pw.Weibull(shape=0.4, scale=1), delta=0.1),
+        *(
+            pw.BivariateNormal(age=JOINT_LIVES["normal"].age, usage=JOINT_LIVES["normal"].age, rho=r)
+            for r in (0.999, -0.999)
+        ),
+        pw.BivariatePareto(a1=3, a2=3, theta1=0.5, theta2=0.5, rho=0.99),
+    ],
+)
+def test_a_corner_on_a_narrow_ridge(life):
+    count = pw.Renewal(life=life).mean_count(rectangle(3, 3))
+    totals = life.sample(60 * 20_000, seed=1).reshape(20_000, 60, 2).cumsum(axis=1)
+    counts = (totals < 3).all(axis=2).sum(axis=1)
+    assert count.converged
+    assert abs(count.value - counts.mean()) < 4 * counts.std() / np.sqrt(counts.size)
+
+
+@both_methods
+def test_an_infinite_limit_gives_the_margin(method):
+    life = JOINT_LIVES["weibull-singular"]
+    for cover, margin in ((rectangle(3, np.inf), life.age), (rectangle(np.inf, 3), life.usage)):
+        expected = pw.QuasiRenewal(life=margin, degree=0.9).mean_count(3, max_claims=6, rtol=1e-9)
+        assert_close(pw.QuasiRenewal(life=life, degree=0.9).mean_count(cover, max_claims=6, method=method), expected)
+    for policy, terms in (
+        (pw.FreeReplacement, {"claim_cost": 2, "discount_rate": 0.3}),
+        (pw.FreeReplacement, {"claim_cost": 2, "discount_rate": 0.3, "renewing": True}),
+        (pw.ProRata, {"price": 3, "unit_cost": 2, "renewing": True}),
+        (pw.DynamicRepair, {"degree": [1, -0.1], "degree_cost": 1}),
+    ):
+        expected = policy(life=life.age, cover=3, **terms).expected_cost(rtol=1e-9)
+        assert_close(policy(life=life, cover=3, **terms).expected_cost(method=method), expected)
+
+
+@pytest.mark.parametrize("name", ["weibull-singular", "normal", "beta-stacy"])
+@pytest.mark.parametrize("cap", [None, 3])
+def test_a_constant_dynamic_degree_is_a_sequence(name, cap):
+    life = JOINT_LIVES[name]
+    terms = {
+        "life": life,
+        "cover": rectangle(*2 * life.mean()),
+        "max_claims": cap,
+        "degree_cost": 1,
+        "usage_degree_cost": 2,
+    }
+    dynamic = pw.DynamicRepair(**terms, degree=0.8, usage_ratio=0.75)
+    sequence = pw.RepairSequence(**terms, degrees=0.8, usage_degrees=[0.6, 0.6])
+    assert_close(dynamic.expected_cost(), sequence.expected_cost(rtol=1e-8))
+
+
+def test_explosion_needs_every_limited_axis_to_shrink():
+    life = JOINT_LIVES["weibull"]
+    process = pw.QuasiRenewal(life=life, degree=0.5, usage_degree=1)
+    assert process.explosion_probability(rectangle(3, 3)).value == 0
+    assert_close(process.mean_count(rectangle(3, 3)), process.mean_count(rectangle(3, 3), max_claims=40))
+    by_age = pw.QuasiRenewal(life=life.age, degree=0.5).explosion_probability(3)
+    for cover in (rectangle(3, np.inf), pw.Cover(age=3, usage=3, shape="strips")):
+        assert_close(process.explosion_probability(cover), by_age)
+        with pytest.warns(pw.ExplosionWarning):
+            assert process.mean_count(cover).value == np.inf
+
+
+def test_a_different_first_life():
+    def gammas(age_shape, usage_shape):
+        return pw.Independent(age=pw.Gamma(shape=age_shape, scale=1), usage=pw.Gamma(shape=usage_shape, scale=1))
+
+    expected = special.gammainc(0.5 + 2 * (N - 1), 6) @ special.gammainc(4 + 3 * (N - 1), 9)
+    assert_close(pw.Renewal(life=gammas(2, 3), first=gammas(0.5, 4)).mean_count(rectangle(6, 9)), expected)
+
+
+def test_limits_of_zero():
+    process = pw.Renewal(life=JOINT_LIVES["weibull"])
+    assert process.mean_count(rectangle([0, 3], [3, 0])).value.tolist() == [0, 0]
+    assert_close(
+        process.mean_count(pw.Cover(age=0, usage=3, shape="strips")), pw.Renewal(life=process.life.usage).mean_count(3)
+    )
+
+
+def test_usage_fields_need_a_lifetime_with_usage():
+    with pytest.raises(ValueError, match="usage_degree needs a lifetime in age and usage"):
+        pw.StaticRepair(life=pw.Exponential(scale=1), cover=1, degree=1, usage_degree=0.5)
+    with pytest.raises(TypeError, match="age alone"):
+        pw.MinimalRepair(life=JOINT_LIVES["weibull"])
