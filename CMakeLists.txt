@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.26)
 project(pywarr LANGUAGES CXX)
 
 option(PYWARR_WERROR "Treat compiler warnings as errors" OFF)
+option(PYWARR_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(PYWARR_UNITY "Compile each instruction set as few large files: quicker once, slower to rebuild" ON)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC)
   set(all_instruction_sets baseline avx2 avx512)
@@ -32,6 +33,13 @@ if(NOT MSVC)
                                           $<$<BOOL:${PYWARR_WERROR}>:-Werror>)
 endif()
 
+if(PYWARR_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  target_compile_options(common INTERFACE ${sanitizers} -O1 -g1)
+  target_compile_definitions(common INTERFACE PYWARR_SANITIZE _GLIBCXX_ASSERTIONS)
+  target_link_options(common INTERFACE ${sanitizers})
+endif()
+
 # Compiled once, for the baseline.
 file(GLOB portable_sources CONFIGURE_DEPENDS src/cpp/core/*.cpp src/cpp/bindings/*.cpp)
 foreach(name fft gauss special)
@@ -44,7 +52,7 @@ set_source_files_properties(src/cpp/bindings/module.cpp PROPERTIES COMPILE_OPTIO
 # Compiled for each instruction set, in a namespace of that name. The linker keeps the first copy of
 # an inline function that it meets, so the sets are linked slowest first.
 file(GLOB kernel_sources CONFIGURE_DEPENDS src/cpp/numerics/*.cpp src/cpp/lifetimes/*.cpp src/cpp/kernels/*.cpp
-     src/cpp/entry/*.cpp)
+     src/cpp/simulation/*.cpp src/cpp/entry/*.cpp)
 list(REMOVE_ITEM kernel_sources ${portable_sources})
 set(avx2_flags -mavx2 -mfma -ffp-contract=fast)
 set(avx512_flags ${avx2_flags} -mavx512f -mavx512dq -mavx512cd -mavx512vl)

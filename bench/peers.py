@@ -1,8 +1,10 @@
 """The other libraries' calls. voles is GPL, so it is imported here and nowhere in the package."""
 
+import math
 import warnings
 
 import numpy as np
+from scipy import integrate, optimize
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -53,3 +55,32 @@ def surpyval_geometric(time):
 
 def surpyval_kijima(shape, scale, q, kind, time):
     return GeneralizedRenewal.from_params([scale, shape], q, kijima="i" * kind).mcf(time, items=100_000)
+
+
+def scipy_strategy_one(perfect_cost, scale=3.0, cover=7.0):
+    """Strategy 1 with two repairs and Weibull shape 2, by nested ``quad`` and one local ``minimize``."""
+
+    def hazard(age):
+        return (age / scale) ** 2
+
+    def cost(decisions):
+        threshold, cutoff, reduction = decisions
+        imperfect = 1 + (perfect_cost - 1) * reduction**4
+
+        def after(repairs, time, offset):
+            start = min(time + threshold, cutoff) if repairs else cutoff
+            at_start = hazard(start - offset)
+
+            def failing(s):
+                density = 2 * (s - offset) / scale**2 * math.exp(at_start - hazard(s - offset))
+                moved = offset + reduction * (s - offset)
+                rest = after(1, s, moved) if repairs == 2 else hazard(cover - moved) - hazard(s - moved)
+                return density * (imperfect + rest)
+
+            tail = hazard(cover - offset) - hazard(cutoff - offset)
+            repaired = integrate.quad(failing, start, cutoff, epsrel=1e-6)[0]
+            return at_start - hazard(time - offset) + math.exp(at_start - hazard(cutoff - offset)) * tail + repaired
+
+        return after(2, 0.0, 0.0)
+
+    return optimize.minimize(cost, [1.0, 6.0, 0.5], bounds=[(0, cover), (0, cover), (0, 1)]).fun

@@ -45,3 +45,11 @@ def test_system_warranty(race, quantity):
     ours = race(f"SystemWarranty, {quantity}", lambda: getattr(policy, quantity)(*arguments, threads=1), 50)
     check(ours.result, getattr(policy, quantity)(*arguments, rtol=1e-9), 1e-6)
     ours.aim(2e-3)
+
+
+def test_s9_simulation(race):
+    process = pw.Kijima(life=pw.Weibull(shape=2, scale=2), q=0.5)
+    ours = race("S9 100,000 histories", lambda: process.simulate(3, 100_000, seed=0, threads=1))
+    assert abs(ours.result.mean - process.mean_count(3).value) < 4 * ours.result.std_error
+    value = ours.beside("SurPyval", lambda: peers.surpyval_kijima(2, 2, 0.5, 1, 3), 1, 25, 3)
+    np.testing.assert_allclose(value, ours.result.mean, rtol=2e-2)

@@ -1,9 +1,10 @@
-import csv
 from pathlib import Path
 
 import numpy as np
 
 import pywarr as pw
+from pywarr._papers import samatli
+from pywarr._papers.tables import read_rows
 
 LIVES = {
     "weibull-0.3": pw.Weibull(shape=0.3, scale=1.0),
@@ -32,20 +33,17 @@ JOINT_LIVES = {
 
 
 def reference_rows(name):
-    """The rows of a reference file, with numbers parsed and blanks as None."""
-
-    def parsed(text):
-        try:
-            return float(text)
-        except ValueError:
-            return text or None
-
-    with (Path(__file__).parent / "reference" / f"{name}.csv").open() as file:
-        return [{key: parsed(text) for key, text in row.items()} for row in csv.DictReader(file)]
+    return read_rows(Path(__file__).parent / "reference" / f"{name}.csv")
 
 
-def numbers(cell):
-    return [float(item) for item in str(cell).split(";")]
+def evaluate_degree_row(row, **accuracy):
+    """A count, cost, pmf or explosion row of reference/quasi_renewal.csv."""
+    policy = samatli.policy_of(row)
+    if row["quantity"] == "pmf":
+        return policy.process.count_pmf(row["n"], policy.cover, max_claims=row["max_claims"], **accuracy)
+    if row["quantity"] == "explosion_probability":
+        return policy.process.explosion_probability(policy.cover, **accuracy)
+    return getattr(policy, row["quantity"])(**accuracy)
 
 
 def assert_close(estimate, expected, rtol=1e-6, slack=0.0):

@@ -1,7 +1,9 @@
 import csv
 import errno
+import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -94,3 +96,15 @@ def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     (tmp_path / "out.csv").write_text("earlier")
     assert "out.csv: No space left" in run(EXAMPLES / "refrigerator.toml", "-o", tmp_path / "out.csv").stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("paper", ["iskandar", "Zhang", "banerjee", "mustofa", "samatli"])
+def test_reproduce_marks_each_difference_and_matches_the_rest(paper):
+    result = CliRunner().invoke(app, ["reproduce", paper], catch_exceptions=False)
+    assert (result.exit_code, result.stderr) == (0, "")
+    cells = re.findall(r"^(?!Table).* (-?[\d.]+) +(-?[\d.e-]+)(  \w+ \[\d])?$", result.stdout, re.MULTILINE)
+    unmarked = np.array([(published, computed) for published, computed, mark in cells if not mark], dtype=float)
+    assert len(unmarked) > 15
+    assert np.median(np.abs(unmarked[:, 0] / np.maximum(np.abs(unmarked[:, 1]), 1e-9) - np.sign(unmarked[:, 1]))) < 0.01
+    assert "erratum [1]" in result.stdout
+    assert "\n[1] " in result.stdout

@@ -6,19 +6,9 @@ from scipy import integrate
 from support import JOINT_LIVES, LIVES, assert_close, reference_rows
 
 import pywarr as pw
+from pywarr._papers.iskandar import cover_of, life_of, policy_of
 
 PRICES = {"price": 1.4, "unit_cost": 1.0}
-CHOICES = {2: (0, 0), 3: (1, 1), 4: (1, 0), 5: (0, 1)}
-
-
-def life_of(row):
-    values = {name: float(value) for name, value in (item.split("=") for item in row["params"].split(";"))}
-    if row["distribution"] == "independent_gamma":
-        age, usage = (pw.Gamma(shape=values[f"shape{axis}"], scale=values[f"scale{axis}"]) for axis in (1, 2))
-        return pw.Independent(age=age, usage=usage)
-    return {"beta_stacy": pw.BetaStacy, "pareto2": pw.BivariatePareto, "downton": pw.Downton}[row["distribution"]](
-        **values
-    )
 
 
 def terms(life, inner=(1.5, 1.2), cover=(2.5, 2.8), shape="rectangle"):
@@ -29,17 +19,10 @@ def terms(life, inner=(1.5, 1.2), cover=(2.5, 2.8), shape="rectangle"):
 
 @pytest.mark.parametrize("row", reference_rows("combination"), ids=lambda row: row["id"])
 def test_reference_values(row):
-    life, cover = life_of(row), pw.Cover(age=row["K"], usage=row["L"], shape=row["region"])
     if row["quantity"] == "renewal_function":
-        result = pw.Renewal(life=life).mean_count(cover)
+        result = pw.Renewal(life=life_of(row)).mean_count(cover_of(row))
     else:
-        inner = pw.Cover(age=row["K1"], usage=row["L1"], shape=row["region"])
-        fields = {"life": life, "inner": inner, "cover": cover, "price": row["S"], "unit_cost": row["C"]}
-        if row["policy"] == 1:
-            result = pw.ReplaceThenRebate(**fields).expected_cost()
-        else:
-            p1, p2 = CHOICES.get(row["policy"], (row["p1"], row["p2"]))
-            result = pw.Combination(**fields, renew_inner=p1, renew_outer=p2).expected_cost()
+        result = policy_of(row).expected_cost()
     assert_close(result, row["reference"], slack=row["reference_abs_error"])
 
 

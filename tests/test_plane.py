@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from quasi_renewal_cases import ROWS, evaluate
 from scipy import integrate, special
-from support import JOINT_LIVES, assert_close
+from support import JOINT_LIVES, assert_close, evaluate_degree_row, reference_rows
 
 import pywarr as pw
 
 both_methods = pytest.mark.parametrize("method", ["auto", "simpson"])
 all_lives = pytest.mark.parametrize("life", JOINT_LIVES.values(), ids=JOINT_LIVES)
+ROWS = reference_rows("quasi_renewal")
 QUANTITIES = ("expected_claims", "expected_cost", "pmf", "explosion_probability")
 PLANE_ROWS = [row for row in ROWS if row["quantity"] in QUANTITIES and row["U"]]
 N = np.arange(1, 400)
@@ -21,12 +21,12 @@ def rectangle(age, usage):
 
 @pytest.mark.parametrize("row", PLANE_ROWS, ids=lambda row: row["id"])
 def test_reference_values(row):
-    assert_close(evaluate(row), row["reference"], slack=row["reference_abs_error"])
+    assert_close(evaluate_degree_row(row), row["reference"], slack=row["reference_abs_error"])
 
 
 @pytest.mark.parametrize("row", PLANE_ROWS[::12] + PLANE_ROWS[-6:], ids=lambda row: row["id"])
 def test_reference_values_by_simpson(row):
-    assert_close(evaluate(row, method="simpson"), row["reference"], slack=row["reference_abs_error"])
+    assert_close(evaluate_degree_row(row, method="simpson"), row["reference"], slack=row["reference_abs_error"])
 
 
 @all_lives

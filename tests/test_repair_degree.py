@@ -2,14 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from quasi_renewal_cases import ROWS, evaluate
 from scipy import integrate
-from support import LIVES, assert_close
+from support import LIVES, assert_close, evaluate_degree_row, reference_rows
 
 import pywarr as pw
 
 both_methods = pytest.mark.parametrize("method", ["auto", "simpson"])
 all_lives = pytest.mark.parametrize("life", LIVES.values(), ids=LIVES)
+ROWS = reference_rows("quasi_renewal")
 QUANTITIES = ("expected_claims", "expected_cost", "pmf", "explosion_probability")
 LIFE = pw.Weibull(shape=2, scale=1.16)
 
@@ -18,7 +18,7 @@ LIFE = pw.Weibull(shape=2, scale=1.16)
 @pytest.mark.parametrize("rtol", [1e-6, 1e-8])
 @pytest.mark.parametrize("row", [r for r in ROWS if r["quantity"] in QUANTITIES and not r["U"]], ids=lambda r: r["id"])
 def test_reference_values(row, rtol, method):
-    assert_close(evaluate(row, rtol=rtol, method=method), row["reference"], rtol, row["reference_abs_error"])
+    assert_close(evaluate_degree_row(row, rtol=rtol, method=method), row["reference"], rtol, row["reference_abs_error"])
 
 
 @all_lives

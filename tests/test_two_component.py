@@ -6,6 +6,7 @@ from scipy import integrate, special, stats
 from support import assert_close, reference_rows
 
 import pywarr as pw
+from pywarr._papers.zhang import evaluate, system_of
 
 
 def system(shape=2.0, scale=8.0, q=0.5, damage=None, shape_rate=4.0, rate=2.0, threshold=20.0):
@@ -24,22 +25,12 @@ def warranty(product, cover=6.0, renewing=False, **terms):
 
 @pytest.mark.parametrize("row", reference_rows("two_component"))
 def test_reference_values(row):
-    shape, damage = row["weibull_shape"], pw.Exponential(scale=row["damage_mean"])
-    product = system(
-        shape, row["weibull_lambda"] ** (-1 / shape), row["a"], damage, row["alpha"], row["beta"], row["L"]
-    )
-    quantity, _, kind = row["quantity"].rpartition("_")
-    terms = {name: row[name] for name in ("repair_cost", "replacement_cost", "repair_price", "replacement_price")}
-    policy = warranty(
-        product, row["W"], kind == "renewing", charge_fatal_repair=row["fatal_repair_charged"] == 1, **terms
-    )
-    if kind == "cdf":
-        assert product.cdf(row["W"]) == pytest.approx(row["reference"], rel=1e-6)
+    if row["quantity"] == "system_cdf":
+        assert system_of(row).cdf(row["W"]) == pytest.approx(row["reference"], rel=1e-6)
         return
-    if kind == "renewals":
-        result = pw.Renewal(life=product).mean_count(row["T"])
-    else:
-        result = policy.expected_cost() if quantity == "warranty_cost" else getattr(policy, quantity)(row["T"])
+    result = (
+        pw.Renewal(life=system_of(row)).mean_count(row["T"]) if row["quantity"] == "system_renewals" else evaluate(row)
+    )
     assert_close(result, row["reference"], slack=row["reference_abs_error"])
 
 

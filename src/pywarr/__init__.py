@@ -2,25 +2,34 @@
 
 from ._core import instruction_set
 from ._cover import Cover
+from ._decisions.compare import compare
+from ._decisions.optimize import Optimum, optimize
+from ._decisions.solve import solve
 from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
+from ._free import Free
+from ._lifetimes.accelerated import Accelerated
 from ._lifetimes.joint import BetaStacy, BivariateNormal, BivariatePareto, BivariateWeibull, Downton, Independent
 from ._lifetimes.parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
 from ._policies.free import FreeRepair, FreeReplacement
 from ._policies.rebate import Combination, ProRata, ReplaceThenRebate
 from ._policies.repair_degree import DynamicRepair, ImprovedRepair, RepairSequence, StaticRepair
+from ._policies.servicing import BrownProschan, IntervalRepair, OptimalRepair, ThresholdRepair
 from ._policies.system import SystemWarranty
 from ._processes.renewal import QuasiRenewal, Renewal
 from ._processes.two_component import GammaProcess, TwoComponentSystem
 from ._processes.virtual_age import Kijima, MinimalRepair
+from ._simulation import Simulation
 from ._sweep import sweep
 from ._version import __version__ as __version__
 
 __all__ = [
+    "Accelerated",
     "AccuracyWarning",
     "BetaStacy",
     "BivariateNormal",
     "BivariatePareto",
     "BivariateWeibull",
+    "BrownProschan",
     "Combination",
     "Cover",
     "Downton",
@@ -28,26 +37,35 @@ __all__ = [
     "Estimate",
     "ExplosionWarning",
     "Exponential",
+    "Free",
     "FreeRepair",
     "FreeReplacement",
     "Gamma",
     "GammaProcess",
     "ImprovedRepair",
     "Independent",
+    "IntervalRepair",
     "Kijima",
     "Lognormal",
     "MinimalRepair",
+    "OptimalRepair",
+    "Optimum",
     "ProRata",
     "QuasiRenewal",
     "Renewal",
     "RepairSequence",
     "ReplaceThenRebate",
+    "Simulation",
     "StaticRepair",
     "SystemWarranty",
+    "ThresholdRepair",
     "TruncatedNormal",
     "TwoComponentSystem",
     "Weibull",
+    "compare",
     "instruction_set",
+    "optimize",
+    "solve",
     "sweep",
 ]
 

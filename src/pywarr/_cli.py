@@ -1,9 +1,11 @@
 """The ``pywarr`` command."""
 
 import contextlib
+import os
 import sys
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +17,7 @@ from ._output import check_output, write_results
 from ._study import read_study
 from ._sweep import sweep
 from ._table import print_results
+from ._validation import suggestion
 from ._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -54,6 +57,28 @@ def run(
         if output is not None:
             write_results(results, output)
         print_results(results, Console(highlight=False))
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[
+        str | None, typer.Argument(help="samatli, iskandar, zhang, banerjee or mustofa; by default all five.")
+    ] = None,
+) -> None:
+    """Compute the tables of the source papers afresh, and print them beside the published figures."""
+    from ._papers import PAPERS
+    from ._papers.report import report_lines
+
+    with _one_line_messages():
+        keys = [key for key in PAPERS if paper is None or paper.lower().replace("ı", "i").startswith(key)]
+        if not keys:
+            raise ValueError(f"unknown paper '{paper}'; {suggestion(str(paper), PAPERS)}")
+        executor = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+        try:
+            for key in keys:
+                print(*report_lines(PAPERS[key], executor), sep="\n", flush=True)
+        finally:
+            executor.shutdown(cancel_futures=True)
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from ._free import Free
 from ._model import Model, model
 from ._validation import LIMIT, NON_NEGATIVE, Limit, OneOf, Rule, require
 
@@ -44,6 +45,9 @@ class Cover(Model):
 
 
 class _CoverRule(Rule):
+    def check_field(self, name: str, value: Any) -> Cover:
+        return Cover(age=value) if type(value) is Free else self.check(name, value)
+
     def check(self, name: str, value: Any) -> Cover:
         if isinstance(value, Cover):
             return value
@@ -55,4 +59,4 @@ class _CoverRule(Rule):
 
 
 COVER = _CoverRule()
-CoverLike: TypeAlias = Annotated[Cover | ArrayLike, COVER]
+CoverLike: TypeAlias = Annotated[Cover | Free | ArrayLike, COVER]

@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
+from ._free import Free
 from ._validation import Rule, Shape, common_shape, suggestion
 
 M = TypeVar("M", bound="Model")
@@ -18,16 +19,34 @@ class Model:
     _shape: Shape = ()
     """The broadcast shape of all numeric fields, nested ones included."""
 
+    _free = False
+    """Whether any field, nested ones included, holds a `Free`."""
+    _has_customers = False
+    """Whether this is, or holds, an `Accelerated` life."""
+
     def __post_init__(self) -> None:
         state = self.__dict__
         has_arrays = False
         for name, rule in rules_of(type(self)).items():
-            value = state[name] = rule.check(name, state[name])
-            if type(value) is not float and rule.shape(value):
-                has_arrays = True
+            value = state[name] = rule.check_field(name, state[name])
+            if type(value) is float or value is None:
+                continue
+            has_arrays = has_arrays or bool(rule.shape(value))
+            if type(value) in (Free, tuple) or getattr(value, "_free", False):
+                state["_free"] = True
+            if getattr(value, "_has_customers", False):
+                state["_has_customers"] = True
         if has_arrays:
             state["_shape"] = common_shape(self._field_shapes())
-        self._check()
+        if not self._free:
+            self._check()
+
+    def _require_fixed(self) -> None:
+        if self._free:
+            names = ", ".join(path for path, _, value in walk(self) if type(value) in (Free, tuple))
+            raise ValueError(
+                f"{names} is still Free; call optimize or solve and use the .policy of the result, or give it a value"
+            )
 
     def _check(self) -> None:
         """Check the rules that involve several fields."""
@@ -41,22 +60,16 @@ class Model:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model) or type(other) is not type(self):
             return NotImplemented
-        return all(_same(value, other.__dict__[name]) for name, value in self._fields().items())
+        return all(same_value(value, other.__dict__[name]) for name, value in self._fields().items())
 
     def __hash__(self) -> int:
         return hash(
-            (
-                type(self),
-                *(
-                    getattr(value, "shape", None) if type(value) is np.ndarray else value
-                    for value in self._fields().values()
-                ),
-            )
+            (type(self), *(value for value in self._fields().values() if isinstance(value, float | int | Model)))
         )
 
     def __repr__(self) -> str:
         defaults = {field.name: field.default for field in dataclasses.fields(self)}  # type: ignore[arg-type]
-        shown = {name: value for name, value in self._fields().items() if not _same(value, defaults[name])}
+        shown = {name: value for name, value in self._fields().items() if not same_value(value, defaults[name])}
         with np.printoptions(threshold=8, edgeitems=2):
             return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
@@ -74,7 +87,7 @@ class Model:
             else:
                 fields[name] = value
         for name, inner_changes in nested.items():
-            inner = rules_of(type(self))[name].check(name, fields[name])
+            inner = rules_of(type(self))[name].check_field(name, fields[name])
             try:
                 fields[name] = inner._replace(inner_changes)
             except (ValueError, TypeError) as error:
@@ -115,7 +128,9 @@ def rule_at(root: Model, path: str) -> Rule:
     return rules[path]
 
 
-def _same(a: Any, b: Any) -> bool:
+def same_value(a: Any, b: Any) -> bool:
     if type(a) is np.ndarray or type(b) is np.ndarray:
         return type(a) is type(b) and np.array_equal(a, b)
+    if type(a) is tuple and type(b) is tuple:
+        return len(a) == len(b) and all(map(same_value, a, b))
     return bool(a == b)

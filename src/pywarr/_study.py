@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._cover import COVER, Cover
+from ._free import Free
 from ._kernel import Accuracy
 from ._model import Model, rules_of
 from ._policies.base import Policy
@@ -125,7 +126,17 @@ def _model_from(table: Mapping[str, Any], where: str, default: type[Model] | Non
         raise ValueError(f"in {where}: {error}") from None
 
 
+def _free_from(table: Mapping[str, Any], where: str) -> Free:
+    _check_keys(table, ("type", "low", "high", "choices"), f"{where} (Free)")
+    try:
+        return Free(table.get("low"), table.get("high"), choices=table.get("choices"))
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"in {where}: {error}") from None
+
+
 def _value_from(value: Any, where: str, is_cover: bool = False) -> Any:
+    if isinstance(value, dict) and str(value.get("type")).strip().lower() == "free":
+        return _free_from(value, where)
     if isinstance(value, dict):
         return _model_from(value, where, Cover if is_cover else None)
     if isinstance(value, list):

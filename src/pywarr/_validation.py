@@ -8,6 +8,8 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._free import Free
+
 FloatArray: TypeAlias = NDArray[np.float64]
 Shape: TypeAlias = tuple[int, ...]
 Numeric: TypeAlias = Any
@@ -23,6 +25,10 @@ class Rule:
         """Return the value as it is stored, or raise an error that names the field."""
         raise NotImplementedError
 
+    def check_field(self, name: str, value: Any) -> Any:
+        """The same for a field of a model, where a `Free` may stand for a number."""
+        return self.check(name, value)
+
     def shape(self, value: Any) -> Shape:
         """The broadcast shape of a stored value."""
         return getattr(value, "_shape", ())
@@ -31,11 +37,33 @@ class Rule:
 class Numbers(Rule):
     """A number, or an array of numbers, that each satisfy ``holds``."""
 
-    def __init__(self, requirement: str, holds: Callable[[Any], Any], *, optional: bool = False) -> None:
-        self.requirement, self.holds, self.optional = requirement, holds, optional
+    def __init__(
+        self,
+        requirement: str,
+        holds: Callable[[Any], Any],
+        limits: tuple[float, float] = (-math.inf, math.inf),
+        *,
+        optional: bool = False,
+    ) -> None:
+        """``limits`` are the ends of the range that a bare `Free` stands for."""
+        self.requirement, self.holds, self.limits, self.optional = requirement, holds, limits, optional
 
     def or_none(self) -> "Numbers":
-        return type(self)(self.requirement, self.holds, optional=True)
+        return type(self)(self.requirement, self.holds, self.limits, optional=True)
+
+    def lists(self) -> "NumberLists":
+        return NumberLists(self.requirement, self.holds, self.limits)
+
+    def check_field(self, name: str, value: Any) -> Any:
+        if type(value) is not Free:
+            return self.check(name, value)
+        if value.choices is not None:
+            self.checked_array(f"the choices of {name}", value.choices)
+        for end in (value.low, value.high):
+            if end is not None:
+                within = np.greater_equal(end, self.limits[0]) & np.less_equal(end, self.limits[1])
+                require(within, f"the range of {name} must be {self.requirement}", end)
+        return value
 
     def check(self, name: str, value: Any) -> Any:
         if type(value) is float and self.holds(value):
@@ -54,7 +82,7 @@ class Numbers(Rule):
         return array
 
     def shape(self, value: Any) -> Shape:
-        return value.shape if type(value) is np.ndarray else ()
+        return value.shape if type(value) is np.ndarray else getattr(value, "_shape", ())
 
 
 class Counts(Numbers):
@@ -76,7 +104,17 @@ class NumberLists(Numbers):
             raise ValueError(f"{name} must have at least one entry, got an empty list")
         return array
 
+    def check_field(self, name: str, value: Any) -> Any:
+        """A list that holds a `Free` is stored as a tuple."""
+        entries = [value] if type(value) is Free else value
+        if not (isinstance(entries, list | tuple) and any(type(entry) is Free for entry in entries)):
+            return self.check(name, value)
+        single = Numbers(self.requirement, self.holds, self.limits)
+        return tuple(single.check_field(name, entry) for entry in entries)
+
     def shape(self, value: Any) -> Shape:
+        if type(value) is tuple:
+            return np.broadcast_shapes(*(Numbers.shape(self, entry) for entry in value))
         return value.shape[:-1] if type(value) is np.ndarray else ()
 
 
@@ -163,14 +201,16 @@ def _is_count(x: Any) -> Any:
     return (x >= 0) & (x <= MAX_COUNT) & (x % 1 == 0)
 
 
-POSITIVE = Numbers("positive and finite", lambda x: (x > 0) & (x < math.inf))
-NON_NEGATIVE = Numbers("non-negative and finite", lambda x: (x >= 0) & (x < math.inf))
+POSITIVE = Numbers("positive and finite", lambda x: (x > 0) & (x < math.inf), (0, math.inf))
+NON_NEGATIVE = Numbers("non-negative and finite", lambda x: (x >= 0) & (x < math.inf), (0, math.inf))
 FINITE = Numbers("finite", lambda x: abs(x) < math.inf)
-LIMIT = Numbers("non-negative", lambda x: x >= 0)
+LIMIT = Numbers("non-negative", lambda x: x >= 0, (0, math.inf))
 NOT_NAN = Numbers("a number", lambda x: x == x)
-PROBABILITY = Numbers("between 0 and 1", lambda x: (x >= 0) & (x <= 1))
+PROBABILITY = Numbers("between 0 and 1", lambda x: (x >= 0) & (x <= 1), (0, 1))
 COUNT = Counts("a whole number from 0 to 1e15", _is_count)
-CAP = Counts("a whole number from 0 to 1e15, or None", lambda x: _is_count(x) | (x == math.inf), optional=True)
+CAP = Counts(
+    "a whole number from 0 to 1e15, or None", lambda x: _is_count(x) | (x == math.inf), (0, math.inf), optional=True
+)
 SERIES_TOL = Numbers("at least 1e-10 and below 1, or None", lambda x: (x >= 1e-10) & (x < 1), optional=True)
 
 Positive: TypeAlias = Annotated[Numeric, POSITIVE]
@@ -182,4 +222,4 @@ OptionalPositive: TypeAlias = Annotated[Numeric, POSITIVE.or_none()]
 Cap: TypeAlias = Annotated[Numeric, CAP]
 SeriesTol: TypeAlias = Annotated[Numeric, SERIES_TOL]
 Flag: TypeAlias = Annotated[bool, OneOf(False, True)]
-PositiveList: TypeAlias = Annotated[Numeric, NumberLists(POSITIVE.requirement, POSITIVE.holds)]
+PositiveList: TypeAlias = Annotated[Numeric, POSITIVE.lists()]

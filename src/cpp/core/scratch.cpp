@@ -2,8 +2,13 @@
 
 namespace pywarr {
 namespace {
+#ifdef PYWARR_SANITIZE
+// Nearly every request then has an allocation of its own, so AddressSanitizer sees overruns.
+constexpr std::size_t lines_per_block = 1;
+#else
 constexpr std::size_t lines_per_block = 8192;
-}
+#endif
+}  // namespace
 
 Scratch::Arena::Arena() { blocks.push_back({std::unique_ptr<Line[]>(new Line[lines_per_block]), lines_per_block}); }
 

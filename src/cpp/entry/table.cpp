@@ -19,6 +19,17 @@ std::span<const Kernel> kernel_table() {
         Kernel{"plane_dynamic", entry::plane_dynamic, 1},
         Kernel{"region_worth", entry::region_worth, 1},
         Kernel{"replace_then_rebate", entry::replace_then_rebate, 1},
+        Kernel{"threshold_repair", entry::threshold_repair, 1},
+        Kernel{"interval_repair", entry::interval_repair, 1},
+        Kernel{"window_end_age", entry::window_end_age, 1},
+        Kernel{"optimal_repair", entry::optimal_repair, 1},
+        Kernel{"repair_advantage", entry::repair_advantage, 1 << 20},
+        Kernel{"simulate_scaled_renewal", entry::simulate_scaled_renewal, whole_curve},
+        Kernel{"simulate_virtual_age", entry::simulate_virtual_age, whole_curve},
+        Kernel{"simulate_dynamic_renewal", entry::simulate_dynamic_renewal, whole_curve},
+        Kernel{"simulate_rebate", entry::simulate_rebate, whole_curve},
+        Kernel{"simulate_servicing", entry::simulate_servicing, whole_curve},
+        Kernel{"simulate_system_warranty", entry::simulate_system_warranty, whole_curve},
     };
     return kernels;
 }

@@ -90,6 +90,13 @@ AgeSolver::Function AgeSolver::not_exploded() {
     return sides;
 }
 
+AgeSolver::Function AgeSolver::exploded() {
+    const Function sides = constant(0);
+    sides[panels_ * order_] = {Vec(1.0), Vec(0.0)};
+    solve_downwards(sides);
+    return sides;
+}
+
 /// With q > 1 each panel depends only on itself and those above.
 void AgeSolver::solve_downwards(Function sides) {
     Scratch scratch;

@@ -24,6 +24,8 @@ public:
     Function sum_of_steps(const ComplexVec* y);
     /// Solves D = K D + (no failure yet): one minus the transform of the time of explosion.
     Function not_exploded();
+    /// Solves U = K U: that transform itself, to full relative precision where it is small.
+    Function exploded();
 
 private:
     ComplexVec at_bottom(const ComplexVec* coefficients) const;

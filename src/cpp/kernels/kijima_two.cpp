@@ -81,9 +81,9 @@ private:
     double step_work() const { return static_cast<double>(6 * mesh_.panels.size() * mesh_.order * mesh_.order); }
 
     Sums sum_all(AgeSolver& solver) const {
-        const AgeSolver::Function start = explosive_ ? solver.not_exploded() : solver.constant(1);
         const ComplexVec one(Vec(1.0), Vec(0.0));
-        if (statistic_.quantity == Quantity::explosion) return {one - solver.at_new(start), one};
+        if (statistic_.quantity == Quantity::explosion) return {solver.at_new(solver.exploded()), one};
+        const AgeSolver::Function start = explosive_ ? solver.not_exploded() : solver.constant(1);
         const AgeSolver::Function sum = solver.sum_of_steps(start);
         ComplexVec mean = solver.at_new(sum);
         if (ScaledRenewal::has_exact_first_term(statistic_)) {

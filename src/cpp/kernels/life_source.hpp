@@ -28,9 +28,10 @@ public:
         });
     }
 
-private:
+    /// One level of a system's lifetime; null if it cannot be computed.
     std::unique_ptr<Lifetime> computed(double reach, int level, const Tolerance& tolerance, Budget& budget) const;
 
+private:
     std::unique_ptr<Lifetime> formula_;
     std::optional<TwoComponentSystem> system_;
 };

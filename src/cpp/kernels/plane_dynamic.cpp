@@ -260,6 +260,7 @@ Estimate PlaneDynamic::within(const PerAxis<double>& limits, const Payoff& payof
                          {},
                          price * count * (payoff.slope != 0 ? 2 * count : 1),
                          0.2 * price,
+                         worst.likely_count(payoff.last),
                          true},
                         accuracy.tolerance, sample, budget);
 }

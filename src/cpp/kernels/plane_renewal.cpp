@@ -74,6 +74,14 @@ double PlaneGaps::count_bound() const {
     return bound;
 }
 
+double PlaneGaps::likely_count(double last_gap) const {
+    double count = last_gap;
+    for (std::size_t axis = 0; axis < 2; ++axis) {
+        if (std::isfinite(limits[axis])) count = std::min(count, sketch(axis, limits[axis], last_gap, 1).count);
+    }
+    return count;
+}
+
 bool PlaneGaps::vanish_after(double n, double fraction) const {
     for (std::size_t axis = 0; axis < 2; ++axis) {
         const Bulk& bulk = life.bulk[axis];
@@ -118,7 +126,8 @@ Estimate plane_sum_by_transform(const PlaneGaps& gaps, const PerAxis<double>& li
     return invert_plane({{gaps.goal(0, limits[0], payoff, tolerance), gaps.goal(1, limits[1], payoff, tolerance)},
                          exact,
                          bound,
-                         exact.value != 0 ? exact.value : 0.05 * payoff.largest_price()},
+                         exact.value != 0 ? exact.value : 0.05 * payoff.largest_price(),
+                         gaps.likely_count(payoff.last)},
                         tolerance, sample, budget);
 }
 

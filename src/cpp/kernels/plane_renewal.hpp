@@ -18,6 +18,7 @@ struct PlaneGaps {
     PerAxis<double> least_total(double n) const;
     /// An upper bound on the count within three times the limits, if the gaps do not shrink.
     double count_bound() const;
+    double likely_count(double last_gap) const;
     /// Whether the gaps after n together are under `fraction` of each limit.
     bool vanish_after(double n, double fraction) const;
     GapSketch sketch(std::size_t axis, double limit, double last_gap, double digits) const;

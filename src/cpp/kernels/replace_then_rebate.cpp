@@ -140,8 +140,9 @@ private:
             if (budget.exhausted()) return {};
             return contour.invert(last, 4 + std::abs(last.real[0]) / price);
         };
-        return invert_plane({goals, {}, price * (std::isinf(n) ? gaps.count_bound() : 1), 0.3 * price}, tolerance,
-                            sample, budget_);
+        return invert_plane(
+            {goals, {}, price * (std::isinf(n) ? gaps.count_bound() : 1), 0.3 * price, gaps.likely_count(n)}, tolerance,
+            sample, budget_);
     }
 
     JointLife& life_;

@@ -16,6 +16,10 @@ void Lifetime::hazards(const double* ages, std::size_t count, double* cumulative
     }
 }
 
+void Lifetime::ages_at(double* values, std::size_t count) const {
+    for (std::size_t i = 0; i < count; ++i) values[i] = age_at(values[i]);
+}
+
 double Lifetime::function_at(LifeFunction function, double point) const {
     using enum LifeFunction;
     if (function == mean) return unit_ * this->mean();

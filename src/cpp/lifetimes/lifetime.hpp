@@ -51,6 +51,8 @@ public:
     /// The same for positive ages, vectorised. `rates` may be null.
     virtual void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const;
     virtual double age_at(double cumulative_hazard) const = 0;
+    /// The same for an array, in place.
+    virtual void ages_at(double* values, std::size_t count) const;
     virtual double mean() const = 0;
     /// The power of the age at which the hazard rate grows in the end; 0 if it grows more slowly than any.
     virtual double hazard_growth() const { return 0; }

@@ -79,6 +79,10 @@ public:
         }
     }
     double age_at(double cumulative_hazard) const override { return std::pow(cumulative_hazard, 1 / shape_); }
+    void ages_at(double* values, std::size_t count) const override {
+        for (std::size_t i = 0; i < count; i += lanes) store(values + i, vlog(load(values + i)) * (1 / shape_));
+        for (std::size_t i = 0; i < count; i += lanes) store(values + i, vexp(load(values + i)));
+    }
     double mean() const override { return std::exp(log_gamma(1 + 1 / shape_)); }
     double hazard_growth() const override { return std::max(shape_ - 1, 0.0); }
 
@@ -232,28 +236,34 @@ public:
     }
     Hazards hazards_at(double age) const override {
         const Hazards parent = pywarr::normal_hazards(age - loc_);
-        if (!near_cut(age)) return {parent.cumulative - at_cut_.cumulative, parent.rate};
-        const GaussRule& rule = gauss_rule(4);
+        if (age >= near_cut_) return {parent.cumulative - at_cut_.cumulative, parent.rate};
         double mean_rate = 0;
-        for (std::size_t i = 0; i < rule.order; ++i) {
-            mean_rate += rule.weights[i] * pywarr::normal_hazards(age * rule.nodes[i] - loc_).rate;
+        for (std::size_t i = 0; i < rule_.order; ++i) {
+            mean_rate += rule_.weights[i] * pywarr::normal_hazards(age * rule_.nodes[i] - loc_).rate;
         }
         return {age * mean_rate, parent.rate};
     }
     void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const override {
         for (std::size_t i = 0; i < count; i += lanes) {
-            const VecHazards parent = normal_hazards(load(ages + i) - loc_);
-            store(cumulative + i, parent.cumulative - at_cut_.cumulative);
+            const Vec age = load(ages + i);
+            const VecHazards parent = normal_hazards(age - loc_);
+            Vec hazard = parent.cumulative - at_cut_.cumulative;
+            if (const auto near = age < near_cut_; any(near)) {
+                Vec mean_rate = 0.0;
+                for (std::size_t k = 0; k < rule_.order; ++k) {
+                    mean_rate +=
+                        rule_.weights[k] * normal_hazards(min(age, Vec(near_cut_)) * rule_.nodes[k] - loc_).rate;
+                }
+                hazard = select(near, age * mean_rate, hazard);
+            }
+            store(cumulative + i, hazard);
             if (rates != nullptr) store(rates + i, parent.rate);
-        }
-        for (std::size_t i = 0; i < count; ++i) {
-            if (near_cut(ages[i])) cumulative[i] = hazards_at(ages[i]).cumulative;
         }
     }
     double age_at(double cumulative_hazard) const override {
         if (cumulative_hazard <= 0) return 0;
         double age = std::max(loc_ + normal_age_at(cumulative_hazard + at_cut_.cumulative), 0.0);
-        for (int step = 0; step < 3 && near_cut(age); ++step) {
+        for (int step = 0; step < 3 && age < near_cut_; ++step) {
             const Hazards at = hazards_at(age);
             if (at.rate > 0) age -= (at.cumulative - cumulative_hazard) / at.rate;
         }
@@ -268,11 +278,11 @@ public:
     double hazard_growth() const override { return 1; }
 
 private:
-    /// Where the difference of the parent's cumulative hazards would cancel.
-    bool near_cut(double age) const { return loc_ > 0 ? age * (1 + loc_) < 0.05 : age < 0.05 * std::max(1.0, -loc_); }
-
     double loc_;
     Hazards at_cut_;
+    /// Below this age the difference of the parent's cumulative hazards would cancel, so the rate is integrated.
+    const double near_cut_ = loc_ > 0 ? 0.05 / (1 + loc_) : 0.05 * std::max(1.0, -loc_);
+    const GaussRule& rule_ = gauss_rule(4);
 };
 
 }  // namespace

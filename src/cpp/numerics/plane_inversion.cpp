@@ -111,7 +111,7 @@ PlaneInverse PlaneContour::invert(const ComplexArray& transform, double rounding
 
 Estimate invert_plane(const PlaneProblem& problem, const Tolerance& tolerance, const PlaneSampler& sample,
                       Budget& budget) {
-    const auto& [goals, exact, bound, typical, needs_confirmation] = problem;
+    const auto& [goals, exact, bound, typical, gaps, needs_confirmation] = problem;
     double allowed = std::max(tolerance.at(typical), 1e-100), latest = typical, period = 2;
     const double start = 1.7 * std::clamp(std::log(typical / allowed), 9.0, 30.0);
     std::array plans{AxisPlan{goals[0].frequency + start}, AxisPlan{goals[1].frequency + start}};
@@ -136,7 +136,8 @@ Estimate invert_plane(const PlaneProblem& problem, const Tolerance& tolerance, c
             }
         }
         const double digits =
-            std::clamp(std::log(std::max(bound / 30, 1.0) / allowed), 9.0, 34.0) + 2 + 1.5 * std::min(level, 5);
+            std::clamp(std::log(std::max(bound / 30, 1.0) * std::max(gaps / 2, 1.0) / allowed), 9.0, 34.0) + 2 +
+            1.5 * std::min(level, 5);
         const PlaneContour contour{{make_axis(goals[0], size_of(0), period), make_axis(goals[1], size_of(1), period)},
                                    level,
                                    digits,

@@ -69,6 +69,8 @@ struct PlaneProblem {
     double bound;
     /// A guess at the result.
     double typical;
+    /// About how many gaps an error in the transform of one is repeated over.
+    double gaps;
     /// Whether the transform has an error of its own that falls with the contour's level, so that two levels must
     /// agree.
     bool needs_confirmation = false;

@@ -86,6 +86,10 @@ class Lifetime(AnyLifetime):
         hazards = np.random.default_rng(seed).standard_exponential(check_size((COUNT.check("n", n), *self._shape)))
         return self._age_at(hazards)
 
+    def _scaled(self, factor: Any) -> "Lifetime":
+        """The life of an item that lasts ``factor`` times as long."""
+        return self._replace({"scale": self.__dict__["scale"] * factor})
+
     def _age_at(self, cumulative_hazard: Any) -> Any:
         return self._evaluate(Function.AGE_AT, "n", cumulative_hazard)
 
@@ -96,6 +100,7 @@ class Lifetime(AnyLifetime):
         return self._evaluate(function, "age", NOT_NAN.check("age", age))
 
     def _evaluate(self, function: Function, name: str, points: Any) -> Any:
+        self._require_fixed()
         if self._shape:
             check_size(common_shape({**self._field_shapes(), name: np.shape(points)}))
         return run_kernel("lifetime_function", (points, function, *self._operands()), _FUNCTION_ACCURACY).report().value

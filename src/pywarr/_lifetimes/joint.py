@@ -15,8 +15,8 @@ from .base import AnyLifetime, Lifetime
 from .parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
 
 _FUNCTION_ACCURACY = Accuracy(rtol=1e-9, atol=1e-14)
-_CORRELATION = Numbers("above -1 and below 1", lambda x: abs(x) < 1)
-_POSITIVE_CORRELATION = Numbers("at least 0 and below 1", lambda x: (x >= 0) & (x < 1))
+_CORRELATION = Numbers("above -1 and below 1", lambda x: abs(x) < 1, (-1, 1))
+_POSITIVE_CORRELATION = Numbers("at least 0 and below 1", lambda x: (x >= 0) & (x < 1), (0, 1))
 _FORMULAS = (Weibull, Gamma, Exponential, Lognormal, TruncatedNormal)
 
 _Margin: TypeAlias = Annotated[Lifetime, InstanceOf(_FORMULAS, "a built-in 1-D lifetime")]
@@ -76,6 +76,7 @@ class JointLifetime(AnyLifetime):
         cover._check_ends(name)
 
     def _checked_point(self, age: ArrayLike, usage: ArrayLike) -> tuple[Any, Any]:
+        self._require_fixed()
         age, usage = NOT_NAN.check("age", age), NOT_NAN.check("usage", usage)
         check_size(common_shape({**self._field_shapes(), "age": np.shape(age), "usage": np.shape(usage)}))
         return age, usage
@@ -121,7 +122,7 @@ class BivariateWeibull(JointLifetime):
 
     age: _WeibullMargin
     usage: _WeibullMargin
-    delta: Annotated[Numeric, Numbers("above 0 and at most 1", lambda x: (x > 0) & (x <= 1))]
+    delta: Annotated[Numeric, Numbers("above 0 and at most 1", lambda x: (x > 0) & (x <= 1), (0, 1))]
 
     @classmethod
     def from_correlation(cls, age: Weibull, usage: Weibull, rho: ArrayLike) -> Self:

@@ -88,3 +88,6 @@ class TruncatedNormal(Lifetime):
 
     def _operands(self) -> tuple[Any, ...]:
         return Family.TRUNCATED_NORMAL, self.loc, self.scale
+
+    def _scaled(self, factor: Any) -> Lifetime:
+        return TruncatedNormal(loc=self.loc * factor, scale=self.scale * factor)

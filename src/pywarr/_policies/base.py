@@ -1,12 +1,17 @@
 """What every warranty policy offers."""
 
 from collections.abc import Callable
-from typing import ClassVar, Self, Unpack, cast
+from typing import Any, ClassVar, Self, Unpack, cast
+
+import numpy as np
 
 from .._cover import Cover
+from .._customers import covered_time, kink_rate, lives_at, over_customers, usage_rate
 from .._estimate import Estimate
 from .._kernel import Accuracy, AccuracyOptions, Solution, check_size
 from .._model import Model
+from .._simulation import Contract, Simulation, SimulationOptions, run_simulation
+from .._validation import Shape
 
 
 class Policy(Model):
@@ -24,6 +29,24 @@ class Policy(Model):
         """The expected number of claims per sale, never discounted."""
         return self._compute(type(self)._claims, accuracy).report()
 
+    def simulate(
+        self, n: int, seed: int | np.random.Generator | None = None, **options: Unpack[SimulationOptions]
+    ) -> Simulation:
+        """``n`` sales for each parameter point, followed failure by failure under the contract's own terms.
+
+        A seed gives the same histories for any number of ``threads``. A history is cut short, with a warning, if
+        it explodes or reaches ``max_failures`` (a million by default). ``series_tol`` is no term of a contract and is
+        ignored.
+        """
+
+        def contract_at(rate: Any) -> Contract:
+            return (self if rate is None else self._replace(self._customer_changes(rate)))._contract()
+
+        return run_simulation(self, contract_at, self._shape, n, seed, options)
+
+    def _contract(self) -> Contract:
+        raise NotImplementedError
+
     def _cost(self, accuracy: Accuracy) -> Solution:
         raise NotImplementedError
 
@@ -39,8 +62,38 @@ class Policy(Model):
         self.__dict__["life"]._check_cover(self._cover)
 
     def _compute(self, quantity: Callable[[Self, Accuracy], Solution], options: AccuracyOptions) -> Solution:
-        shape = check_size(self._shape)
-        return quantity(self, Accuracy.of(options)).broadcast_to(shape)
+        self._require_fixed()
+        return self._evaluate(quantity, Accuracy.of(options))
+
+    def _evaluate(
+        self, quantity: Callable[[Self, Accuracy], Solution], accuracy: Accuracy, shape: Shape | None = None
+    ) -> Solution:
+        """``shape`` is that of the result, if arguments of the quantity make it larger than the policy's."""
+        shape = check_size(self._shape if shape is None else shape)
+        if not self._has_customers:
+            return quantity(self, accuracy).broadcast_to(shape)
+
+        def for_rate(rate: Any, inner: Accuracy) -> Solution:
+            return quantity(self._replace(self._customer_changes(rate)), inner)
+
+        return over_customers(usage_rate(self), for_rate, self._kink_rates(), shape, accuracy).broadcast_to(shape)
+
+    def _customer_changes(self, rate: Any) -> dict[str, Any]:
+        """The changes that turn this into the 1-D policy of a customer with the given usage rate."""
+        covers = {name: covered_time(value, rate) for name, value in self._fields().items() if isinstance(value, Cover)}
+        return lives_at(self, rate) | covers
+
+    def _kink_rates(self) -> list[Any]:
+        """The usage rates at which that customer's terms change form."""
+        return [kink_rate(value) for value in self._fields().values() if isinstance(value, Cover)]
+
+    def _orderings(self) -> list[list[Any]]:
+        """Lists of paths, and constants, whose values must ascend."""
+        return []
+
+    def _last_useful_time(self) -> Any:
+        """A time past which the ordered ones have no effect, if it comes before their limit."""
+        return None
 
 
 class PolicyWithRemedies(Policy):

@@ -3,12 +3,13 @@
 from typing import Any
 
 from .._cover import CoverLike
-from .._kernel import Accuracy, Solution, run_kernel
+from .._kernel import Accuracy, Solution, run_kernel, stack_last
 from .._lifetimes.base import AnyLife
 from .._lifetimes.joint import JointLifetime
 from .._model import model
 from .._processes.base import AnyProcess, Question
 from .._processes.renewal import Renewal
+from .._simulation import Contract, free_cover
 from .._validation import Cap, Flag, NonNegative
 from .base import Policy
 
@@ -46,6 +47,10 @@ class FreeReplacement(Policy):
 
     def _claims(self, accuracy: Accuracy) -> Solution:
         return self._count(0.0, accuracy)
+
+    def _contract(self) -> Contract:
+        terms = free_cover(self._cover, stack_last(self.claim_cost), None, self.discount_rate, renewing=self.renewing)
+        return Renewal(life=self.life)._contract(terms)
 
     def _count(self, discount_rate: Any, accuracy: Accuracy) -> Solution:
         if self.renewing and isinstance(self.life, JointLifetime):
@@ -96,3 +101,8 @@ class FreeRepair(Policy):
 
     def _claims(self, accuracy: Accuracy) -> Solution:
         return self.process._solve(Question(max_claims=self.max_claims), self._cover, accuracy)
+
+    def _contract(self) -> Contract:
+        return self.process._contract(
+            free_cover(self._cover, stack_last(self.claim_cost), self.max_claims, self.discount_rate)
+        )

@@ -15,6 +15,7 @@ from .._lifetimes.joint import JointLifetime, joint_operands
 from .._model import model
 from .._processes.base import Quantity, Question
 from .._processes.renewal import Renewal
+from .._simulation import Contract, limits_of
 from .._validation import Flag, FloatArray, InstanceOf, NonNegative, Probability, require
 from .base import Policy, PolicyWithRemedies
 from .free import FreeReplacement
@@ -53,15 +54,21 @@ class ProRata(Policy):
         if not isinstance(self.life, JointLifetime):
             operands = (self._cover.age, *self.life._operands(), self.price, self.unit_cost, self.renewing)
             return run_kernel("pro_rata", operands, accuracy)
+        return self._as_combination()._cost(accuracy)
+
+    def _contract(self) -> Contract:
+        return self._as_combination()._contract()
+
+    def _as_combination(self) -> "Combination":
         return Combination(
             life=self.life,
-            inner=Cover(age=0.0, usage=0.0),
+            inner=Cover(age=0.0, usage=0.0 if isinstance(self.life, JointLifetime) else math.inf),
             cover=self.cover,
             price=self.price,
             unit_cost=self.unit_cost,
             renew_inner=0.0,
             renew_outer=float(self.renewing),
-        )._cost(accuracy)
+        )
 
     def _claims(self, accuracy: Accuracy) -> Solution:
         if self.renewing:
@@ -109,11 +116,21 @@ class TwoRegionPolicy(PolicyWithRemedies):
                 empty, "inner must have the shape 'strips', as the cover does, or limits of 0", inner.age, inner.usage
             )
         self.life._check_cover(inner, "inner")
+        if self.rebate is not None and self._has_customers and _takes_two_arguments(self.rebate):
+            raise ValueError("with an Accelerated life the warranty is 1-D, so rebate must be a function of age alone")
+
+    def _orderings(self) -> list[list[Any]]:
+        return [["inner.age", "cover.age"], ["inner.usage", "cover.usage"]]
 
     def _run(self, kernel: str, terms: tuple[Any, ...], accuracy: Accuracy) -> Solution:
         inner, cover = self._inner, self._cover
         regions = (cover.age, cover.usage, cover.shape == "strips", inner.age, inner.usage)
         return run_kernel(kernel, (*regions, *terms, *joint_operands(self.life)), accuracy, self._rebate_fractions())
+
+    def _contract_with(self, renew_inner: Any, renew_outer: Any, *, clocks_run_on: bool) -> Contract:
+        terms = (self.price, self.unit_cost, renew_inner, renew_outer, clocks_run_on)
+        operands = (*limits_of(self._cover), *limits_of(self._inner), *terms, *joint_operands(self.life))
+        return Contract("simulate_rebate", operands, self._rebate_fractions())
 
     def _rebate_fractions(self) -> Callable[[FloatArray, FloatArray], FloatArray] | None:
         if (rebate := self.rebate) is None:
@@ -157,6 +174,8 @@ class ReplaceThenRebate(TwoRegionPolicy):
     those of `Combination`. With a 2-D lifetime, a ``rebate`` function needs a rectangle with two finite limits.
     """
 
+    _REMEDIES = ("replacement", "rebate")
+
     def _check(self) -> None:
         super()._check()
         if self.rebate is not None and isinstance(self.life, JointLifetime):
@@ -178,7 +197,8 @@ class ReplaceThenRebate(TwoRegionPolicy):
             return Renewal(life=self.life)._solve(Question(), self._inner, accuracy)
         return self._run("replace_then_rebate", (0.0, 1.0, True), accuracy)
 
-    _REMEDIES = ("replacement", "rebate")
+    def _contract(self) -> Contract:
+        return self._contract_with(1.0, 0.0, clocks_run_on=True)
 
 
 @model
@@ -210,6 +230,8 @@ class Combination(TwoRegionPolicy):
     renew_inner: Probability
     renew_outer: Probability
 
+    _REMEDIES = ("replacement", "refund", "discounted_replacement", "rebate")
+
     def _cost(self, accuracy: Accuracy) -> Solution:
         margin = np.subtract(self.price, self.unit_cost)
         return self._worth(self.price - margin * self.renew_inner, -margin * self.renew_outer, self.price, accuracy)
@@ -226,7 +248,8 @@ class Combination(TwoRegionPolicy):
         }[name]
         return self._worth(inner, outer, 0.0, accuracy)
 
-    _REMEDIES = ("replacement", "refund", "discounted_replacement", "rebate")
+    def _contract(self) -> Contract:
+        return self._contract_with(self.renew_inner, self.renew_outer, clocks_run_on=False)
 
     def _worth(self, inner: Any, outer: Any, rebate: Any, accuracy: Accuracy) -> Solution:
         return self._run("region_worth", (inner, outer, rebate, 0.0, self.renew_inner, self.renew_outer, 0.0), accuracy)

@@ -12,12 +12,12 @@ from .._model import model
 from .._processes.base import Process, Question
 from .._processes.dynamic import DegreeCurve, DynamicRenewal
 from .._processes.renewal import QuasiRenewal, ScaledRenewal, check_usage_fields, or_else
+from .._simulation import Contract, free_cover
 from .._validation import (
     NON_NEGATIVE,
     POSITIVE,
     Cap,
     NonNegative,
-    NumberLists,
     Numeric,
     OptionalPositive,
     Positive,
@@ -56,6 +56,16 @@ class RepairDegreePolicy(Policy):
 
     def _claims(self, accuracy: Accuracy) -> Solution:
         return self.process._solve(self._question(), self._cover, accuracy)
+
+    def _cost(self, accuracy: Accuracy) -> Solution:
+        return self.process._solve(self._question(self._prices()), self._cover, accuracy)
+
+    def _contract(self) -> Contract:
+        return self.process._contract(free_cover(self._cover, self._prices(), self.max_claims))
+
+    def _prices(self) -> Any:
+        """The cost of claims 1, 2, ... along the last axis."""
+        raise NotImplementedError
 
     def _question(self, prices: Any = None) -> Question:
         return Question(max_claims=self.max_claims, series_tol=self.series_tol, prices=prices)
@@ -98,7 +108,11 @@ class StaticRepair(RepairDegreePolicy):
         """The failure process that these repairs produce."""
         return QuasiRenewal(life=self.life, degree=self.degree, usage_degree=self.usage_degree)
 
+    def _prices(self) -> Any:
+        return stack_last(self._price(self.degree, self.usage_degree))
+
     def _cost(self, accuracy: Accuracy) -> Solution:
+        # With one price, points that differ only in their costs share a solve.
         price = self._price(self.degree, self.usage_degree)
         return self._claims(accuracy.before_scaling(price)).times(price, accuracy)
 
@@ -135,11 +149,10 @@ class ImprovedRepair(RepairDegreePolicy):
             usage_ratio=or_else(self.usage_degree, self.degree),
         )
 
-    def _cost(self, accuracy: Accuracy) -> Solution:
-        prices = stack_last(
+    def _prices(self) -> Any:
+        return stack_last(
             self._price(self.improvement, self.usage_improvement), self._price(self.degree, self.usage_degree)
         )
-        return self.process._solve(self._question(prices), self._cover, accuracy)
 
 
 @model
@@ -170,6 +183,10 @@ class DynamicRepair(RepairDegreePolicy):
             self._question(), self._cover, accuracy, (self.fixed_cost, self.degree_cost, self.usage_degree_cost)
         )
 
+    def _contract(self) -> Contract:
+        terms = free_cover(self._cover, np.ones(1), self.max_claims)
+        return self.process._contract(terms, (self.fixed_cost, self.degree_cost, self.usage_degree_cost))
+
 
 @model
 class RepairSequence(RepairDegreePolicy):
@@ -188,10 +205,8 @@ class RepairSequence(RepairDegreePolicy):
     """
 
     degrees: PositiveList
-    claim_costs: Annotated[
-        ArrayLike | None, NumberLists(NON_NEGATIVE.requirement, NON_NEGATIVE.holds, optional=True)
-    ] = None
-    usage_degrees: Annotated[Numeric, NumberLists(POSITIVE.requirement, POSITIVE.holds, optional=True)] = None
+    claim_costs: Annotated[ArrayLike | None, NON_NEGATIVE.lists().or_none()] = None
+    usage_degrees: Annotated[Numeric, POSITIVE.lists().or_none()] = None
 
     @property
     def process(self) -> Process:
@@ -210,9 +225,8 @@ class RepairSequence(RepairDegreePolicy):
         if self.claim_costs is not None and np.any(self._price(1.0, 1.0)):
             raise ValueError("give either claim_costs or fixed_cost and degree_cost, not both")
 
-    def _cost(self, accuracy: Accuracy) -> Solution:
-        prices = self.claim_costs
-        if prices is None:
-            ages, usages = (np.moveaxis(degrees, -1, 0) for degrees in self._degree_lists())
-            prices = stack_last(*map(self._price, ages, usages))
-        return self.process._solve(self._question(prices), self._cover, accuracy)
+    def _prices(self) -> Any:
+        if self.claim_costs is not None:
+            return self.claim_costs
+        ages, usages = (np.moveaxis(degrees, -1, 0) for degrees in self._degree_lists())
+        return stack_last(*map(self._price, ages, usages))

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._cover import CoverLike
 from .._estimate import Estimate
-from .._kernel import Accuracy, AccuracyOptions, Solution, check_size, run_kernel
+from .._kernel import Accuracy, AccuracyOptions, Solution, run_kernel
+from .._lifetimes.accelerated import Accelerated
 from .._model import model
 from .._processes.two_component import TwoComponentSystem
+from .._simulation import Contract
 from .._validation import NON_NEGATIVE, Flag, InstanceOf, NonNegative, common_shape
 from .base import PolicyWithRemedies
 
@@ -45,7 +47,9 @@ class SystemWarranty(PolicyWithRemedies):
         Whether the failure whose damage ends the system is charged as a repair, as well as the replacement.
     """
 
-    system: Annotated[TwoComponentSystem, InstanceOf(TwoComponentSystem, "a TwoComponentSystem")]
+    system: Annotated[
+        TwoComponentSystem | Accelerated, InstanceOf((TwoComponentSystem, Accelerated), "a TwoComponentSystem")
+    ]
     cover: CoverLike
     renewing: Flag
     repair_cost: NonNegative
@@ -53,6 +57,8 @@ class SystemWarranty(PolicyWithRemedies):
     repair_price: NonNegative = 0.0
     replacement_price: NonNegative = 0.0
     charge_fatal_repair: Flag = False
+
+    _REMEDIES = ("repair", "replacement")
 
     def consumer_cost(self, horizon: ArrayLike, **accuracy: Unpack[AccuracyOptions]) -> Estimate:
         """What the consumer pays for repairs and replacements up to ``horizon``."""
@@ -68,19 +74,28 @@ class SystemWarranty(PolicyWithRemedies):
     def _claims(self, accuracy: Accuracy) -> Solution:
         return self._account(_Account.SELLER, (1.0, 1.0), accuracy)
 
-    _REMEDIES = ("repair", "replacement")
-
     def _remedy(self, name: str, accuracy: Accuracy) -> Solution:
         return self._account(_Account.SELLER, (1.0, 0.0) if name == "repair" else (0.0, 1.0), accuracy)
 
     def _check(self) -> None:
+        if isinstance(self.system, Accelerated) and not isinstance(self.system.life, TwoComponentSystem):
+            raise TypeError(
+                f"system must be a TwoComponentSystem, got an Accelerated {type(self.system.life).__name__}"
+            )
         self.system._check_cover(self._cover)
+
+    def _contract(self) -> Contract:
+        terms = (self._cover.age, self.repair_cost, self.replacement_cost, self.renewing, self.charge_fatal_repair)
+        return Contract("simulate_system_warranty", (*terms, *self.system._operands()[1:]))
 
     def _to_horizon(self, account: _Account, horizon: ArrayLike, options: AccuracyOptions) -> Estimate:
         horizon = NON_NEGATIVE.check("horizon", horizon)
-        check_size(common_shape({**self._field_shapes(), "horizon": np.shape(horizon)}))
+        shape = common_shape({**self._field_shapes(), "horizon": np.shape(horizon)})
+        self._require_fixed()
         costs, prices = (self.repair_cost, self.replacement_cost), (self.repair_price, self.replacement_price)
-        return self._account(account, costs, Accuracy.of(options), prices, horizon).report()
+        return self._evaluate(
+            lambda policy, inner: policy._account(account, costs, inner, prices, horizon), Accuracy.of(options), shape
+        ).report()
 
     def _account(
         self, account: _Account, costs: Any, accuracy: Accuracy, prices: Any = (0.0, 0.0), horizon: Any = 0.0

@@ -1,17 +1,22 @@
 """What every failure process offers."""
 
 import enum
+import functools
 import math
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._cover import COVER, Cover
+from .._customers import covered_time, kink_rate, lives_at, over_customers, usage_rate
 from .._estimate import Estimate
 from .._kernel import Accuracy, AccuracyOptions, Solution, check_size
+from .._lifetimes.accelerated import is_distribution
 from .._model import Model
-from .._validation import CAP, COUNT, SERIES_TOL, InstanceOf, common_shape
+from .._simulation import Contract, Simulation, SimulationOptions, free_cover, run_simulation
+from .._validation import CAP, COUNT, SERIES_TOL, InstanceOf, Shape, common_shape
 
 ONE = [np.ones(1)]
 """The list operand that holds a single 1."""
@@ -98,6 +103,34 @@ class Process(Model):
         """The probability of infinitely many failures within the cover."""
         return self._ask(Quantity.EXPLOSION, cover, accuracy).report()
 
+    def simulate(
+        self,
+        cover: Cover | ArrayLike,
+        n: int,
+        seed: int | np.random.Generator | None = None,
+        *,
+        max_claims: ArrayLike | None = None,
+        **options: Unpack[SimulationOptions],
+    ) -> Simulation:
+        """``n`` histories for each parameter point, failure by failure. See ``simulate`` of any policy."""
+        region, cap = COVER.check("cover", cover), CAP.check("max_claims", max_claims)
+        shape = common_shape({**self._field_shapes(), "cover": region._shape, "max_claims": CAP.shape(cap)})
+        region._require_fixed()
+        self._check_cover(region)
+
+        def contract_at(rate: Any) -> Contract:
+            if rate is None:
+                return self._contract(free_cover(region, ONE[0], cap))
+            return self._replace(lives_at(self, rate))._contract(
+                free_cover(Cover(age=covered_time(region, rate)), ONE[0], cap)
+            )
+
+        return run_simulation(self, contract_at, shape, n, seed, options)
+
+    def _contract(self, terms: tuple[Any, ...]) -> Contract:
+        """The simulation of this process under the given `free_cover` terms."""
+        raise NotImplementedError
+
     def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
         """Answer a question whose inputs have been checked."""
         raise NotImplementedError
@@ -125,8 +158,35 @@ class Process(Model):
         if any(shapes.values()):
             shape = common_shape({**self._field_shapes(), **shapes})
         check_size(shape)
+        self._require_fixed()
+        region._require_fixed()
         self._check_cover(region)
+        if self._has_customers:
+            return self._solve_for_customers(question, region, Accuracy.of(options), shape).broadcast_to(shape)
         return self._solve(question, region, Accuracy.of(options)).broadcast_to(shape)
+
+    def _solve_for_customers(self, question: Question, cover: Cover, accuracy: Accuracy, shape: Shape) -> Solution:
+        def solve(asked: Question, rate: Any, inner: Accuracy) -> Solution:
+            return self._replace(lives_at(self, rate))._solve(asked, Cover(age=covered_time(cover, rate)), inner)
+
+        def average(solve_at: Callable[[Any, Accuracy], Solution], inner: Accuracy) -> Solution:
+            return over_customers(usage_rate(self), solve_at, [kink_rate(cover)], shape, inner)
+
+        if question.quantity != Quantity.VARIANCE or not is_distribution(usage_rate(self)):
+            return average(functools.partial(solve, question), accuracy)
+
+        # The variance over a population adds the spread of the customers' means to their own variances.
+        mean_question, tight = question._replace(quantity=Quantity.MEAN), accuracy._replace(rtol=accuracy.rtol / 100)
+        overall = average(functools.partial(solve, mean_question), tight)
+
+        def squared_deviation(rate: Any, inner: Accuracy) -> Solution:
+            mean, variance = solve(mean_question, rate, tight), solve(question, rate, inner)
+            with np.errstate(invalid="ignore"):
+                offset = np.nan_to_num(np.abs(mean.value - overall.value), nan=np.inf, posinf=np.inf)
+                error = variance.error + mean.error * (2 * offset + mean.error) + overall.error**2
+            return variance.with_values(variance.value + offset**2, error, inner)
+
+        return average(squared_deviation, accuracy)
 
 
 AnyProcess: TypeAlias = Annotated[Process, InstanceOf(Process, "a process such as MinimalRepair(life=...)")]

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._cover import Cover
 from .._kernel import Accuracy, Solution, run_kernel
 from .._lifetimes.base import AnyLife
-from .._lifetimes.joint import JointLifetime
+from .._lifetimes.joint import JointLifetime, joint_operands
 from .._model import model
+from .._simulation import Contract
 from .._validation import FINITE, FloatArray, NumberLists, Positive, require
 from .base import ONE, Process, Question
 
@@ -48,6 +49,12 @@ class DynamicRenewal(Process):
         if isinstance(self.life, JointLifetime):
             return run_kernel("plane_dynamic", (*start, cover.usage, *rest, *costs, self.usage_ratio), accuracy)
         return run_kernel("dynamic_renewal", (*start, *rest, *costs[:2]), accuracy)
+
+    def _contract(self, terms: tuple[Any, ...], costs: tuple[Any, ...] = (1.0, 0.0, 0.0)) -> Contract:
+        curve = self._curve_operands(terms[0])
+        return Contract(
+            "simulate_dynamic_renewal", (*terms, *joint_operands(self.life), *curve, *costs, self.usage_ratio)
+        )
 
     def _curve_operands(self, age: Any) -> tuple[Any, Any]:
         if not callable(self.degree):

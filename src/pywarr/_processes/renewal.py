@@ -5,32 +5,36 @@ from typing import Any
 from .._cover import Cover
 from .._kernel import Accuracy, Solution, run_kernel
 from .._lifetimes.base import AnyLife, AnyLifetime, OptionalLife
-from .._lifetimes.joint import JointLifetime
+from .._lifetimes.joint import JointLifetime, joint_operands
 from .._model import model
+from .._simulation import Contract
 from .._validation import OptionalPositive, Positive, PositiveList
 from .base import ONE, Process, Question
 
 
-def _solve_scaled(
-    question: Question,
-    cover: Cover,
-    accuracy: Accuracy,
-    life: AnyLifetime,
-    scales: tuple[Any, ...],
-    first: AnyLifetime | None = None,
-) -> Solution:
-    """``scales`` holds the listed scales and the ratio for age, and then for usage."""
-    first_life = (False,) if first is None else (True, *first._operands())
-    if isinstance(life, JointLifetime):
-        region = (cover.usage, cover.shape == "strips")
+class _IndependentGaps(Process):
+    life: AnyLifetime
+
+    def _scales(self) -> tuple[Any, ...]:
+        """The listed scales and the ratio for age, and then for usage."""
+        raise NotImplementedError
+
+    def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
+        first, start = self.__dict__.get("first"), (cover.age, *question.operands())
+        first_life = (False,) if first is None else (True, *first._operands())
+        if isinstance(self.life, JointLifetime):
+            region = (cover.usage, cover.shape == "strips")
+            return run_kernel(
+                "plane_renewal", (*start, *region, *self.life._operands(), *self._scales(), *first_life), accuracy
+            )
         return run_kernel(
-            "plane_renewal",
-            (cover.age, *question.operands(), *region, *life._operands(), *scales, *first_life),
-            accuracy,
+            "scaled_renewal", (*start, *self.life._operands(), *self._scales()[:2], *first_life), accuracy
         )
-    return run_kernel(
-        "scaled_renewal", (cover.age, *question.operands(), *life._operands(), *scales[:2], *first_life), accuracy
-    )
+
+    def _contract(self, terms: tuple[Any, ...]) -> Contract:
+        first = self.__dict__.get("first")
+        first_life = (False,) if first is None else (True, *joint_operands(first))
+        return Contract("simulate_scaled_renewal", (*terms, *joint_operands(self.life), *self._scales(), *first_life))
 
 
 def check_usage_fields(life: AnyLifetime, **given: bool) -> None:
@@ -48,7 +52,7 @@ def or_else(usage_value: Any, age_value: Any) -> Any:
 
 
 @model
-class Renewal(Process):
+class Renewal(_IndependentGaps):
     r"""Every repair is as good as new. The mean count is the renewal function, :math:`M = F + M * dF`.
 
     Parameters
@@ -66,12 +70,12 @@ class Renewal(Process):
         if self.first is not None and isinstance(self.first, JointLifetime) != isinstance(self.life, JointLifetime):
             raise TypeError("first and life must both have usage, or neither")
 
-    def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
-        return _solve_scaled(question, cover, accuracy, self.life, (ONE, 1.0, ONE, 1.0), self.first)
+    def _scales(self) -> tuple[Any, ...]:
+        return ONE, 1.0, ONE, 1.0
 
 
 @model
-class QuasiRenewal(Process):
+class QuasiRenewal(_IndependentGaps):
     """Gap ``n`` is a fresh life scaled by ``degree ** (n - 1)``.
 
     With a degree below 1 the gaps have a finite sum, so the process can explode.
@@ -93,14 +97,12 @@ class QuasiRenewal(Process):
     def _check(self) -> None:
         check_usage_fields(self.life, usage_degree=self.usage_degree is not None)
 
-    def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
-        return _solve_scaled(
-            question, cover, accuracy, self.life, (ONE, self.degree, ONE, or_else(self.usage_degree, self.degree))
-        )
+    def _scales(self) -> tuple[Any, ...]:
+        return ONE, self.degree, ONE, or_else(self.usage_degree, self.degree)
 
 
 @model
-class ScaledRenewal(Process):
+class ScaledRenewal(_IndependentGaps):
     """Gap ``n`` is a fresh life times ``scales[n - 1]``; past the list, each scale is ``ratio`` times the last."""
 
     life: AnyLife
@@ -109,7 +111,5 @@ class ScaledRenewal(Process):
     usage_scales: PositiveList
     usage_ratio: Positive
 
-    def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
-        return _solve_scaled(
-            question, cover, accuracy, self.life, ([self.scales], self.ratio, [self.usage_scales], self.usage_ratio)
-        )
+    def _scales(self) -> tuple[Any, ...]:
+        return [self.scales], self.ratio, [self.usage_scales], self.usage_ratio

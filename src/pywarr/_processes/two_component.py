@@ -47,6 +47,8 @@ class TwoComponentSystem(Lifetime):
     def _check(self) -> None:
         if self.component.kind != 1:
             raise ValueError("component must be a Kijima process of kind 1, got kind 2")
+        if self.component._has_customers:
+            raise TypeError("component.life cannot be Accelerated; wrap the whole system in Accelerated instead")
         if isinstance(self.component.life, TwoComponentSystem):
             raise TypeError("component.life cannot itself be a TwoComponentSystem")
 
@@ -55,3 +57,8 @@ class TwoComponentSystem(Lifetime):
         component = (*self.component.life._operands(), self.component.q)
         wear = (self.wear.shape_rate, self.wear.rate)
         return Family.TWO_COMPONENT_SYSTEM, *component, damage_shape, self.damage.scale, *wear, self.threshold
+
+    def _scaled(self, factor: Any) -> Lifetime:
+        return self._replace(
+            {"component.life": self.component.life._scaled(factor), "wear.shape_rate": self.wear.shape_rate / factor}
+        )

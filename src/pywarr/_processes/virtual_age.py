@@ -1,11 +1,13 @@
 """Processes in which a repair leaves the item with some of its age."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from .._cover import Cover
 from .._kernel import Accuracy, Solution, run_kernel
 from .._lifetimes.base import Life
+from .._lifetimes.joint import joint_operands
 from .._model import model
+from .._simulation import Contract
 from .._validation import NonNegative, OneOf
 from .base import Process, Question
 
@@ -24,6 +26,9 @@ class MinimalRepair(Process):
 
     def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
         return Kijima(life=self.life, q=1.0)._solve(question, cover, accuracy)
+
+    def _contract(self, terms: tuple[Any, ...]) -> Contract:
+        return Kijima(life=self.life, q=1.0)._contract(terms)
 
 
 @model
@@ -50,3 +55,6 @@ class Kijima(Process):
     def _solve(self, question: Question, cover: Cover, accuracy: Accuracy) -> Solution:
         operands = (cover.age, *question.operands(), *self.life._operands(), self.q, self.kind)
         return run_kernel("virtual_age", operands, accuracy)
+
+    def _contract(self, terms: tuple[Any, ...]) -> Contract:
+        return Contract("simulate_virtual_age", (*terms, self.q, self.kind, *joint_operands(self.life)))

@@ -1,0 +1,35 @@
+// Strategies that choose between a minimal and an imperfect repair at each failure.
+#pragma once
+
+#include <span>
+
+#include "core/estimate.hpp"
+#include "lifetimes/lifetime.hpp"
+
+namespace pywarr::PYWARR_ISA {
+
+struct RepairCosts {
+    double minimal, imperfect;
+};
+
+/// Times are in the lifetime's unit. An imperfect repair multiplies the whole age by `kept`.
+struct Servicing {
+    const Lifetime& life;
+    double cover, kept;
+    RepairCosts costs;
+
+    double hazard(double age) const { return life.hazards_at(age).cumulative; }
+};
+
+/// Strategy 1 of Mustofa et al.: up to `cutoff`, a failure more than `threshold` after the last imperfect
+/// repair gets another, at most `max_repairs` times.
+Estimate threshold_cost(const Servicing& terms, double threshold, double cutoff, double max_repairs,
+                        const Tolerance& tolerance);
+
+/// Strategy 2: the first failure between each two `edges` gets an imperfect repair.
+Estimate interval_cost(const Servicing& terms, std::span<const double> edges, const Tolerance& tolerance);
+
+/// E[T; T < end] for the first failure T after `start`, under minimal repair.
+Estimate expected_window_failure_time(const Lifetime& life, double start, double end, const Tolerance& tolerance);
+
+}  // namespace pywarr::PYWARR_ISA

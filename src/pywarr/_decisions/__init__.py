@@ -1,0 +1,1 @@
+"""Choosing the fields that a policy leaves free."""

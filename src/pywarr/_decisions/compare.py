@@ -1,0 +1,87 @@
+"""A ranked table of policies for one product."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from .._kernel import AccuracyOptions
+from .._policies.base import Policy
+from .._validation import common_shape, describe, suggestion
+from .optimize import optimize
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def compare(
+    policies: Mapping[str, Policy] | Sequence[Policy],
+    *,
+    baseline: str | None = None,
+    **accuracy: Unpack[AccuracyOptions],
+) -> "pandas.DataFrame":
+    """Optimise each policy and rank them, cheapest first.
+
+    Parameters
+    ----------
+    policies : mapping or list of policies
+        With or without `Free` fields. In a list they are named by their class.
+    baseline : str, optional
+        The policy that savings are measured against; by default the first.
+    **accuracy
+        ``rtol``, ``atol``, ``method`` and ``threads``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each policy, with ``rank``, ``cost``, ``error``, ``converged``, ``saving_pct`` and a column for each
+        decision. If the policies hold arrays, each point has its own rows, indexed by ``axis_0`` and so on.
+    """
+    import pandas
+
+    named = _named(policies)
+    if baseline is not None and baseline not in named:
+        raise ValueError(f"no policy is named '{baseline}'; {suggestion(baseline, named)}")
+    shape = common_shape({name: policy._shape for name, policy in named.items()})
+    optima = {name: optimize(policy, **accuracy) for name, policy in named.items()}
+    reference = optima[next(iter(named)) if baseline is None else baseline].cost.value
+    axes = [f"axis_{axis}" for axis in range(len(shape))]
+
+    tables = []
+    for name, optimum in optima.items():
+        cost = optimum.cost
+        with np.errstate(divide="ignore", invalid="ignore"):
+            saving = np.where(cost.value == reference, 0, 100 * (reference - cost.value) / np.abs(reference))
+        columns = {**dict(zip(axes, np.indices(shape), strict=True)), "policy": name}
+        columns |= {"cost": cost.value, "error": cost.error, "converged": cost.converged, "saving_pct": saving}
+        columns |= decision_columns(optimum.decisions, len(cost.shape))
+        tables.append(
+            pandas.DataFrame({label: np.broadcast_to(column, shape).ravel() for label, column in columns.items()})
+        )
+    table = pandas.concat(tables, ignore_index=True).sort_values([*axes, "cost"], kind="stable")
+    table.insert(0, "rank", np.arange(len(table)) % len(named) + 1)
+    return table.set_index([*axes, "policy"])
+
+
+def decision_columns(decisions: Mapping[str, Any], dimensions: int) -> dict[str, Any]:
+    """The decisions with each list split into its entries, named ``edges[0]``, ``edges[1]``, ..."""
+    columns = {}
+    for path, value in decisions.items():
+        if np.ndim(value) == dimensions:
+            columns[path] = value
+        else:
+            columns |= {f"{path}[{entry}]": value[..., entry] for entry in range(value.shape[-1])}
+    return columns
+
+
+def _named(policies: Mapping[str, Policy] | Sequence[Policy]) -> dict[str, Policy]:
+    items = list(policies.values()) if isinstance(policies, Mapping) else policies
+    if not isinstance(items, Sequence) or not items or not all(isinstance(item, Policy) for item in items):
+        raise TypeError(f"policies must be a list or a mapping of one or more policies, got {describe(policies)}")
+    if isinstance(policies, Mapping):
+        return dict(policies)
+    classes = [type(policy).__name__ for policy in items]
+    return {
+        name if classes.count(name) == 1 else f"{name} {classes[: k + 1].count(name)}": policy
+        for k, (name, policy) in enumerate(zip(classes, items, strict=True))
+    }

@@ -1,0 +1,203 @@
+"""Global minimisation of many functions on the unit cube: a scan, then Newton's method from its best valleys."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._validation import FloatArray
+
+Objective = Callable[[Any, FloatArray, bool], FloatArray]
+"""The values for some problems, given by index, at one point each; roughly if the flag is set."""
+
+_MAX_ITERATIONS = 60
+_ROUGH_ITERATIONS = 3
+_STEP_LENGTHS = np.array([1.0, 0.35])
+
+
+class Minimum(NamedTuple):
+    points: FloatArray
+    values: FloatArray
+    unsettled: FloatArray
+    """The last gain of a search that ran out of iterations, else 0."""
+
+
+def minimise(objective: Objective, problems: int, ranks: tuple[int, ...], rtol: float) -> Minimum:
+    """``ranks[k]`` is how many ordered times remain from coordinate ``k`` on, or 0 if it is not one."""
+    design, neighbours = _design(ranks)
+    values = objective(np.repeat(np.arange(problems), len(design)), np.tile(design, (problems, 1)), True).reshape(
+        problems, -1
+    )
+    owners, starts = _valleys(values, neighbours, 3 + len(ranks))
+    found = _Descent(objective, owners, design[starts], rtol).run()
+    order = np.lexsort((found.values, owners))
+    best = order[np.searchsorted(owners[order], np.arange(problems))]
+    return Minimum(*(part[best] for part in found))
+
+
+def scan_size(ranks: tuple[int, ...]) -> int:
+    return len(_design(ranks)[0])
+
+
+@functools.cache
+def _design(ranks: tuple[int, ...]) -> tuple[FloatArray, Any]:
+    """Points that fill the cube, its faces and their surroundings; and each one's nearest neighbours."""
+    dimensions = len(ranks)
+    if dimensions == 1:
+        near_ends = np.geomspace(1e-4, 5e-3, 4)
+        points = np.unique(np.concatenate([np.linspace(0, 1, 65), near_ends, 1 - near_ends]))[:, None]
+        index = np.arange(len(points))
+        return points, np.clip(np.stack([index - 1, index + 1], axis=1), 0, len(points) - 1)
+
+    # Roberts's additive recurrence: even in any dimension, and the same every time.
+    root = 2.0
+    for _ in range(40):
+        root = (1 + root) ** (1 / (dimensions + 1))
+    even = (0.5 + np.arange(1, 40 * dimensions + 1)[:, None] / root ** np.arange(1, dimensions + 1)) % 1
+    # Optima often lie on or near a face, so half of the points crowd towards the faces and some reach them.
+    even[::2] = np.clip(0.5 - 0.53 * np.cos(np.pi * even[::2]), 0, 1)
+    spread = 1 - (1 - even) ** (1 / np.maximum(ranks, 1))
+    # A strategy that gains little does so with a weak repair or a short window, which a scan would miss.
+    timed, slight = np.array(ranks) > 0, []
+    is_first = timed & (np.array(ranks) == max(ranks))
+    for size, place in itertools.product((0.003, 0.06), (0.0, 0.25, 0.5, 0.75)):
+        slight.append(np.where(is_first, place, np.where(timed, size, 0.5)))
+        if not timed.all():
+            slight.append(np.where(is_first, place / 2, np.where(timed, 0.9 / np.maximum(ranks, 1), size)))
+    corners = (
+        list(itertools.product((0.0, 1.0), repeat=dimensions))
+        if dimensions <= 3
+        else [np.zeros(dimensions), np.ones(dimensions)]
+    )
+    points = np.unique(np.concatenate([spread, slight, corners]), axis=0)
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    return points, np.argsort(distances, axis=1)[:, 1 : 2 + min(2 * dimensions - 1, 6)]
+
+
+def _valleys(values: FloatArray, neighbours: Any, most: int) -> tuple[Any, Any]:
+    """For each problem, the lowest few points that no neighbour beats."""
+    ranked = np.where(values <= values[:, neighbours].min(axis=2), values, np.inf)
+    ranked = np.where(np.isfinite(ranked), ranked, np.inf)
+    starts = np.argsort(ranked, axis=1, kind="stable")[:, :most]
+    lowest = np.take_along_axis(ranked, starts, axis=1)
+    # Points of equal value lie on one plateau.
+    wanted = np.isfinite(lowest)
+    with np.errstate(invalid="ignore"):
+        wanted[:, 1:] &= np.diff(lowest, axis=1) > 1e-13 * np.abs(lowest[:, 1:])
+    wanted[:, 0] = True
+    return np.nonzero(wanted)[0], starts[wanted]
+
+
+class _Descent:
+    """Trust-region Newton steps on a quadratic fitted to a stencil. A stencil point that is better is taken instead,
+    so that at a kink or beside an infinite value this falls back to a pattern search.
+    """
+
+    def __init__(self, objective: Objective, owners: Any, points: FloatArray, rtol: float) -> None:
+        self.objective, self.owners, self.points, self.rtol = objective, owners, points.copy(), rtol
+        self.values = objective(owners, points, True)
+        self.roughly = True
+        self.dimensions = points.shape[1]
+        self.spacing = np.full(len(points), 0.02 if self.dimensions > 1 else 0.005)
+        self.trust = np.full(len(points), 0.25 if self.dimensions > 1 else 0.02)
+        self.gains = np.full(len(points), np.inf)
+
+    def run(self) -> Minimum:
+        active = np.flatnonzero(np.isfinite(self.values))
+        for iteration in range(_MAX_ITERATIONS):
+            if not active.size:
+                break
+            if iteration == _ROUGH_ITERATIONS:
+                self.roughly = False
+                self.values[:] = np.inf
+                self.values[active] = self.objective(self.owners[active], self.points[active], False)
+                self.spacing[active] = np.maximum(self.spacing[active], 1e-3)
+                self.trust[active] = np.maximum(self.trust[active], 0.02)
+                active = active[np.isfinite(self.values[active])]
+            active = active[self._step(active) | self.roughly]
+            active = active[self._promising(active, iteration)]
+        unsettled = np.zeros_like(self.values)
+        unsettled[active] = self.gains[active]
+        return Minimum(self.points, self.values, unsettled)
+
+    def _evaluate(self, active: Any, points: FloatArray) -> FloatArray:
+        owners = np.repeat(self.owners[active], points.shape[1])
+        return self.objective(owners, points.reshape(len(owners), self.dimensions), self.roughly).reshape(
+            points.shape[:2]
+        )
+
+    def _step(self, active: Any) -> Any:
+        """Move each active search once, and return which of them should go on."""
+        centre, value, spacing = self.points[active], self.values[active], self.spacing[active, None]
+        first = np.where(centre + spacing <= 1, spacing, -spacing)
+        second = np.where((centre - first >= 0) & (centre - first <= 1), -first, 2 * first)
+        axes, (rows, columns) = np.eye(self.dimensions), np.triu_indices(self.dimensions, 1)
+        offsets = [first[:, None] * axes, second[:, None] * axes, first[:, None] * (axes[rows] + axes[columns])]
+        stencil = np.clip(centre[:, None] + np.concatenate(offsets, axis=1), 0, 1)
+        values = self._evaluate(active, stencil)
+
+        smooth: Any = np.isfinite(values).all(axis=1)
+        rise = np.where(smooth[:, None], values - value[:, None], 0)
+        by_first, by_second, by_both = np.split(rise, [self.dimensions, 2 * self.dimensions], axis=1)
+        curvature = 2 * (by_first / first - by_second / second) / (first - second)
+        gradient = by_first / first - curvature * first / 2
+        hessian = curvature[:, None] * axes
+        mixed = (by_both - by_first[:, rows] - by_first[:, columns]) / (first[:, rows] * first[:, columns])
+        hessian[:, rows, columns] = hessian[:, columns, rows] = mixed
+        step = _bounded_newton_step(centre, gradient, hessian, self.trust[active])
+        trials = np.clip(centre[:, None] + step[:, None] * _STEP_LENGTHS[:, None], 0, 1)
+        expected = -np.einsum("ni,ni->n", step, gradient + np.einsum("nij,nj->ni", hessian, step) / 2)
+
+        candidates = np.concatenate([centre[:, None], trials, stencil], axis=1)
+        scores = np.concatenate([value[:, None], self._evaluate(active, trials), values], axis=1)
+        best, each = scores.argmin(axis=1), np.arange(len(active))
+        self.points[active], self.values[active] = candidates[each, best], scores[each, best]
+        gain, moved = value - self.values[active], np.abs(self.points[active] - centre).max(axis=1)
+        self.gains[active] = np.maximum(gain, np.where(best == 1, 0, expected))
+        self.trust[active] = np.clip(
+            np.where(
+                best == 1, np.maximum(2.5 * moved, self.trust[active]), np.maximum(1.5 * moved, self.trust[active] / 5)
+            ),
+            1e-9,
+            1,
+        )
+        by_pattern = best > len(_STEP_LENGTHS)
+        self.spacing[active] = np.clip(
+            np.where(by_pattern, 1.5 * moved, np.maximum(moved / 8, spacing[:, 0] / 10)), 1e-9, 0.05
+        )
+
+        enough = 0.02 * self.rtol * np.abs(value)
+        flat = np.abs(values - value[:, None]).max(axis=1) <= enough
+        settled = smooth & (self.gains[active] <= enough) & (flat | (spacing[:, 0] < 2e-3))
+        return ~settled & (spacing[:, 0] > 2e-9)
+
+    def _promising(self, active: Any, iteration: int) -> Any:
+        """Drop a search that has joined a better one, or that gains too slowly ever to catch up."""
+        order = np.lexsort((self.values, self.owners))
+        leader = order[np.searchsorted(self.owners[order], self.owners[active])]
+        behind = self.values[active] - self.values[leader] - self.roughly * 1e-3 * np.abs(self.values[leader])
+        joined = np.abs(self.points[active] - self.points[leader]).max(axis=1) < 0.02
+        return (leader == active) | ~(joined | ((iteration >= 1) & (behind > 10 * self.gains[active])))
+
+
+def _bounded_newton_step(
+    centre: FloatArray, gradient: FloatArray, hessian: FloatArray, trust: FloatArray
+) -> FloatArray:
+    """Coordinates that would leave the cube are pinned to its face, and the rest solved for again."""
+    pinned = ((centre <= 0) & (gradient > 0)) | ((centre >= 1) & (gradient < 0))
+    step = np.zeros_like(centre)
+    for _ in range(min(centre.shape[1], 3) + 1):
+        fixed = np.where(pinned, step, 0)
+        slope = np.where(pinned, 0, gradient + np.einsum("nij,nj->ni", hessian, fixed))
+        curvatures, directions = np.linalg.eigh(hessian * ~(pinned[:, None] | pinned[:, :, None]))
+        along = np.einsum("nji,nj->ni", directions, slope)
+        lengths = -along / np.maximum(np.maximum(curvatures, np.abs(along) / trust[:, None]), 1e-300)
+        wanted = centre + fixed + np.where(pinned, 0, np.einsum("nij,nj->ni", directions, lengths))
+        step = np.clip(wanted, 0, 1) - centre
+        leaving = (wanted < 0) | (wanted > 1)
+        if not leaving.any():
+            break
+        pinned |= leaving
+    return step
