@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from typer.testing import CliRunner
 
 from pywarr._cli import app
@@ -108,3 +109,34 @@ def test_reproduce_marks_each_difference_and_matches_the_rest(paper):
     assert np.median(np.abs(unmarked[:, 0] / np.maximum(np.abs(unmarked[:, 1]), 1e-9) - np.sign(unmarked[:, 1]))) < 0.01
     assert "erratum [1]" in result.stdout
     assert "\n[1] " in result.stdout
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".nc", ".zarr"])
+def test_every_output_format_holds_the_same_points(tmp_path, suffix):
+    study = (EXAMPLES / "best_strategy.toml").read_text().replace('"light"', '"=1+1"').replace("[0.6,", "[-0.6,")
+    (tmp_path / "study.toml").write_text(study)
+    output = tmp_path / f"out{suffix}"
+    for _ in range(2):
+        assert (
+            run(tmp_path / "study.toml", "-o", output, "--store", tmp_path / "store.zarr", "--threads", 1).exit_code
+            == 0
+        )
+    if suffix in (".csv", ".parquet"):
+        frame = (pd.read_csv if suffix == ".csv" else pd.read_parquet)(output)
+    else:
+        frame = (
+            xr.load_dataset(output, **({"consolidated": False} if suffix == ".zarr" else {}))
+            .to_dataframe()
+            .reset_index()
+        )
+    assert frame["scenario"][0] == ("'=1+1" if suffix == ".csv" else "=1+1")
+    assert "rate must be positive" in frame["reason"][0]
+    assert frame["value"][1] == pytest.approx(4.204716620736, rel=1e-6)
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(["study.toml", "store.zarr", output.name])
+
+
+@pytest.mark.parametrize("study", [STUDY, STUDY.partition("[sweep]")[0], (EXAMPLES / "repair_window.toml").read_text()])
+def test_plot(tmp_path, study):
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    assert run(tmp_path / "study.toml", "--plot", tmp_path / "out.png").exit_code == 0
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")

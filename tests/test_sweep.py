@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import pywarr as pw
@@ -52,3 +53,51 @@ def test_one_warning_for_the_whole_sweep():
 def test_bad_sweeps_are_refused(axes, keywords, message):
     with pytest.raises(ValueError, match=message):
         pw.sweep(POLICY, axes, **keywords)
+
+
+def test_chunks_do_not_change_the_answer():
+    axes = {"life.scale": np.linspace(1, 4, 7), "cover": np.linspace(0, 3, 5), "degree": [0.8, 1]}
+    np.testing.assert_allclose(
+        pw.sweep(POLICY, axes, chunk_size=6)["value"], pw.sweep(POLICY, axes)["value"], rtol=2e-6
+    )
+
+
+def test_a_table_of_scenarios():
+    table = pd.DataFrame({"life.scale": [2, -1, 2, 4], "renewing": [False, False, True, False]}, index=list("abcd"))
+    with pytest.warns(pw.AccuracyWarning, match="1 of 4 points failed"):
+        results = pw.sweep(pw.FreeReplacement(life=pw.Exponential(scale=1), cover=2, claim_cost=1), table)
+    np.testing.assert_allclose(results["value"].sel(scenario=list("abcd")), [1, np.nan, np.e - 1, 0.5], rtol=1e-6)
+    assert results["reason"].values.tolist() == ["", "scale must be positive and finite", "", ""]
+
+
+def test_points_that_break_a_rule_are_flagged_and_the_rest_go_on():
+    window = pw.BrownProschan(life=LIFE, cover=3, start=1, end=2, p=1, repair_cost=1, replacement_cost=2)
+    with pytest.warns(pw.AccuracyWarning, match="4950 of 10000 points failed"):
+        results = pw.sweep(window, dict.fromkeys(["start", "end"], np.linspace(0, 3, 100)))
+    assert (results["converged"] == (results["start"] <= results["end"])).all()
+    with pytest.warns(pw.AccuracyWarning, match="2 of 5 points failed"):
+        results = pw.sweep(
+            pw.DynamicRepair(life=LIFE, cover=1, degree=[1, -0.3]), {"cover": [1, 4, 2, 5, 3]}, "expected_claims"
+        )
+    assert "degree must stay positive" in results["reason"].sel(cover=4).item()
+
+
+def test_free_fields_are_optimised_at_each_point():
+    policy = pw.IntervalRepair(
+        life=LIFE, cover=7, edges=[pw.Free()] * 3, age_reduction=0.5, repair_cost=1, perfect_cost=2
+    )
+    results = pw.sweep(policy, {"perfect_cost": [2, 8]})
+    np.testing.assert_allclose(results["edges[2]"], [6.9016, 6.2371], atol=3e-3)
+    parts = pw.sweep(policy, {"perfect_cost": [2, 8]}, "claims_by_remedy")["value"]
+    np.testing.assert_allclose(
+        parts.sel(remedy="minimal") + [1.0625, 1.4375] * parts.sel(remedy="imperfect"), results["value"], rtol=3e-6
+    )
+    with pytest.raises(ValueError, match="no natural bounds"):
+        pw.sweep(pw.StaticRepair(life=LIFE, cover=1, degree=pw.Free()), {"cover": [1, 2]})
+
+
+def test_progress_is_silent_in_a_pipe_unless_asked(capsys):
+    pw.sweep(POLICY, {"degree": [0.9, 1]}, chunk_size=1)
+    assert capsys.readouterr() == ("", "")
+    pw.sweep(POLICY, {"degree": [0.9, 1]}, chunk_size=1, progress=True)
+    assert "100%" in capsys.readouterr().err

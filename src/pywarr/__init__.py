@@ -19,7 +19,7 @@ from ._processes.renewal import QuasiRenewal, Renewal
 from ._processes.two_component import GammaProcess, TwoComponentSystem
 from ._processes.virtual_age import Kijima, MinimalRepair
 from ._simulation import Simulation
-from ._sweep import sweep
+from ._sweeps.sweep import sweep
 from ._version import __version__ as __version__
 
 __all__ = [
@@ -73,6 +73,15 @@ __all__ = [
 for _name in __all__:
     if isinstance(globals()[_name], type):
         globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> object:
+    if name in ("plot", "kernels"):
+        import importlib
+
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
 
 # A bad PYWARR_SIMD is reported now, not at the first computation.
 instruction_set()

@@ -7,16 +7,19 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 
 from ._core import instruction_set
-from ._output import check_output, write_results
-from ._study import read_study
-from ._sweep import sweep
-from ._table import print_results
+from ._extras import optional_module
+from ._policies.servicing import OptimalRepair
+from ._processes.base import Process
+from ._study import Study, read_study
+from ._sweeps.output import check_destination, check_output, replacing, write_results
+from ._sweeps.sweep import sweep
+from ._sweeps.table import print_results
 from ._validation import suggestion
 from ._version import __version__
 
@@ -42,21 +45,81 @@ def _options(
 def run(
     study: Annotated[Path, typer.Argument(help="A TOML study file.")],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Also write every point to this CSV file.")
+        Path | None, typer.Option("--output", "-o", help="Write every point to a .csv, .parquet, .nc or .zarr.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the results in a .png, .svg or .pdf.")] = None,
+    store: Annotated[
+        Path | None, typer.Option(help="Keep finished chunks in this Zarr store, and resume from it.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
+    threads: Annotated[
+        int | None, typer.Option(help="Threads for each chunk: by default all cores, or 1 on a cluster.")
     ] = None,
 ) -> None:
     """Run a study file and print its results."""
-    with _one_line_messages():
+    with _one_line_messages(), contextlib.ExitStack() as stack:
         plan = read_study(study)
+        keywords: dict[str, Any] = plan.keywords | ({} if threads is None else {"threads": threads})
         if output is not None:
             check_output(output)
+            if store is not None and store.resolve() == output.resolve():
+                raise ValueError("the output and the store must be different paths")
+        if plot is not None:
+            _check_picture(plot)
+            _check_drawable(plan)
+        client = (
+            None
+            if scheduler is None
+            else stack.enter_context(optional_module("distributed", "cluster").Client(scheduler))
+        )
         try:
-            results = sweep(plan.model, plan.axes, plan.quantity, **plan.keywords)
+            results = sweep(plan.model, plan.axes, plan.quantity, store=store, executor=client, **keywords)
         except (ValueError, TypeError) as error:
             raise ValueError(f"{study}: {error}") from None
         if output is not None:
             write_results(results, output)
+        if plot is not None:
+            with _picture(plot) as ax:
+                _draw(plan, results, ax)
         print_results(results, Console(highlight=False))
+
+
+def _check_picture(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"{path}: the plot must end in .png, .svg or .pdf")
+    check_destination(path)
+    optional_module("matplotlib", "plot")
+
+
+@contextlib.contextmanager
+def _picture(path: Path) -> Iterator[Any]:
+    figure = optional_module("matplotlib.figure", "plot").Figure(layout="constrained")
+    yield figure.subplots()
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=150)
+
+
+def _check_drawable(plan: Study) -> None:
+    axes = (1 if hasattr(plan.axes, "columns") else len(plan.axes)) + (plan.quantity == "claims_by_remedy")
+    single = isinstance(plan.model, OptimalRepair | Process) or hasattr(plan.model, "process")
+    if axes > 2 or (axes == 0 and (not single or plan.model._free)):
+        raise ValueError(f"--plot needs a sweep over one or two axes for this model, got {axes}")
+
+
+def _draw(plan: Study, results: Any, ax: Any) -> None:
+    from . import plot
+
+    value, subject = results["value"], plan.model
+    if value.ndim == 2 and min(value.shape) > 8 and all(results[name].dtype.kind in "fiu" for name in value.dims):
+        plot.heatmap(results, ax=ax)
+    elif value.ndim:
+        plot.curves(results, ax=ax)
+    elif isinstance(subject, OptimalRepair):
+        plot.repair_map(subject, ax=ax)
+    else:
+        terms = {**plan.keywords, **subject._fields()}
+        process: Any = getattr(subject, "process", subject)
+        plot.claim_counts(process, terms["cover"], max_claims=terms.get("max_claims"), ax=ax)
 
 
 @app.command()
@@ -90,7 +153,7 @@ def _one_line_messages() -> Iterator[None]:
             yield
         except BrokenPipeError:
             raise
-        except (ValueError, TypeError, OSError, MemoryError) as error:
+        except (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError) as error:
             named_file = isinstance(error, OSError) and error.filename
             _say("error", f"{error.filename}: {error.strerror}" if named_file else str(error) or "out of memory")  # type: ignore[union-attr]
             raise typer.Exit(1) from None

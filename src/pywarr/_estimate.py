@@ -1,8 +1,11 @@
 """The result of every computation, and the warnings that qualify it."""
 
+import contextlib
+import contextvars
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,8 +23,27 @@ class ExplosionWarning(UserWarning):
     """Some points have infinitely many failures with positive probability, so their value is ``inf``."""
 
 
+_COLLECTED: contextvars.ContextVar[list[tuple[str, type[Warning]]] | None] = contextvars.ContextVar(
+    "warnings", default=None
+)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Hold back this package's warnings on this thread alone, which ``warnings.catch_warnings`` cannot do."""
+    collected: list[tuple[str, type[Warning]]] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the nearest line outside this package."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
         frame, level = frame.f_back, level + 1

@@ -91,7 +91,8 @@ class Model:
             try:
                 fields[name] = inner._replace(inner_changes)
             except (ValueError, TypeError) as error:
-                raise type(error)(f"in {name}: {error}") from None
+                error.args = (f"in {name}: {error}",)
+                raise
         return type(self)(**fields)
 
 

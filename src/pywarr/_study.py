@@ -15,19 +15,20 @@ from ._kernel import Accuracy
 from ._model import Model, rules_of
 from ._policies.base import Policy
 from ._processes.base import Process
-from ._validation import COUNT, FINITE, OneOf, describe, suggestion
+from ._validation import COUNT, FINITE, OneOf, describe, require, suggestion
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 64 * 2**20
 MAX_AXIS_VALUES = 10**8
 
-_TOP_LEVEL = ("format", "quantity", "policy", "process", "arguments", "sweep", "accuracy")
+_TOP_LEVEL = ("format", "quantity", "policy", "process", "arguments", "sweep", "scenarios", "accuracy")
 _SPACING = OneOf("linear", "log")
 
 
 class Study(NamedTuple):
     model: Model
-    axes: dict[str, Any]
+    axes: Any
+    """A mapping for a grid, or a DataFrame of scenarios."""
     quantity: str
     keywords: dict[str, Any]
 
@@ -80,7 +81,14 @@ def _study_from(document: dict[str, Any]) -> Study:
         name: _value_from(value, f"arguments.{name}", name == "cover")
         for name, value in _table(document, "arguments").items()
     }
-    return Study(subject, _axes_from(_table(document, "sweep")), quantity, {**arguments, **accuracy})
+    if "sweep" in document and "scenarios" in document:
+        raise ValueError("a study has either [sweep] or [scenarios], not both")
+    axes = (
+        _scenarios_from(_table(document, "scenarios"))
+        if "scenarios" in document
+        else _axes_from(_table(document, "sweep"))
+    )
+    return Study(subject, axes, quantity, {**arguments, **accuracy})
 
 
 def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
@@ -134,9 +142,22 @@ def _free_from(table: Mapping[str, Any], where: str) -> Free:
         raise ValueError(f"in {where}: {error}") from None
 
 
+def _uniform_from(table: Mapping[str, Any], where: str) -> Any:
+    from scipy import stats
+
+    _check_keys(table, ("type", "low", "high"), f"{where} (Uniform)")
+    low, high = (FINITE.check(f"{where}.{name}", table.get(name)) for name in ("low", "high"))
+    require(np.less(low, high), f"{where} needs low < high", low, high)
+    return stats.uniform(low, high - low)
+
+
 def _value_from(value: Any, where: str, is_cover: bool = False) -> Any:
     if isinstance(value, dict) and str(value.get("type")).strip().lower() == "free":
         return _free_from(value, where)
+    if isinstance(value, dict) and str(value.get("type")).strip().lower() == "uniform":
+        return _uniform_from(value, where)
+    if isinstance(value, str):
+        return None if value.strip().lower() == "none" else value.strip().lower()
     if isinstance(value, dict):
         return _model_from(value, where, Cover if is_cover else None)
     if isinstance(value, list):
@@ -149,13 +170,28 @@ def _axes_from(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     for key, values in table.items():
         path = prefix + key
         if not isinstance(values, dict):
-            axes[path] = _value_from(values, f"sweep.{path}", key in ("cover", "inner"))
+            axes[path] = values if path == "name" else _value_from(values, f"sweep.{path}", key in ("cover", "inner"))
         elif any(isinstance(value, dict | list) for value in values.values()):
             # TOML reads an unquoted life.scale as nested tables.
             axes |= _axes_from(values, f"{path}.")
         else:
             axes[path] = _range_from(values, f"sweep.{path}")
     return axes
+
+
+def _scenarios_from(table: Mapping[str, Any]) -> Any:
+    """Columns of equal length; ``name`` labels the rows."""
+    import pandas
+
+    columns = _axes_from(table)
+    lengths = {path: len(values) if isinstance(values, list | np.ndarray) else None for path, values in columns.items()}
+    if len(set(lengths.values())) != 1 or None in lengths.values():
+        raise ValueError(
+            f"[scenarios] needs lists of one length, got "
+            f"{', '.join(f'{path}: {count}' for path, count in lengths.items()) or 'none'}"
+        )
+    names = columns.pop("name", None)
+    return pandas.DataFrame(columns, index=names)
 
 
 def _range_from(table: Mapping[str, Any], where: str) -> Any:

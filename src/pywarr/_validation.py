@@ -18,6 +18,13 @@ Numeric: TypeAlias = Any
 MAX_COUNT = 10**15
 
 
+class InvalidPointsError(ValueError):
+    """Some entries of an array break a rule. A sweep uses ``valid`` to go on with the others."""
+
+    rule: str
+    valid: Any
+
+
 class Rule:
     """How a field is checked and stored."""
 
@@ -168,7 +175,9 @@ def require(holds: Any, message: str, *values: ArrayLike) -> None:
     holds, *arrays = np.broadcast_arrays(holds, *values)
     index = tuple(int(i) for i in np.unravel_index(np.argmin(holds), holds.shape))
     where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
-    raise ValueError(f"{message}, got {' and '.join(f'{array[index]:.15g}' for array in arrays)}{where}")
+    error = InvalidPointsError(f"{message}, got {' and '.join(f'{array[index]:.15g}' for array in arrays)}{where}")
+    error.rule, error.valid = message, holds
+    raise error
 
 
 def common_shape(shapes: Mapping[str, Shape]) -> Shape:

@@ -19,7 +19,12 @@ MAX_GRID_COLUMNS = 6
 def print_results(results: "xarray.Dataset", console: Console) -> None:
     """Two axes print as a grid if the second is short; otherwise there is a row for each point."""
     value = results["value"]
-    as_grid = value.ndim == 2 and value.shape[1] <= MAX_GRID_COLUMNS and len(results.data_vars) == 3
+    as_grid = (
+        value.ndim == 2
+        and value.shape[1] <= MAX_GRID_COLUMNS
+        and len(results.data_vars) == 3
+        and len(results.coords) == 2
+    )
     table = _grid(results) if as_grid else _rows(results)
     console.print(Text(f"{results.attrs['quantity']} of {results.attrs['model'].partition('(')[0]}", style="bold"))
     # A narrow terminal wraps the lines; rich would cut digits off.
@@ -45,15 +50,16 @@ def _grid(results: "xarray.Dataset") -> Table:
 def _rows(results: "xarray.Dataset") -> Table:
     value = results["value"]
     extras = [name for name in results.data_vars if name not in ("value", "error", "converged")]
-    table = _new_table([*map(str, value.dims), "value", "error", *map(str, extras)])
+    inputs = list(dict.fromkeys([*value.dims, *results.coords]))
+    table = _new_table([*map(str, inputs), "value", "error", *map(str, extras)])
     for row in _shown(value.size):
         if row is None:
             table.add_row(*["..."] * len(table.columns))
             continue
         index = np.unravel_index(row, value.shape)
-        labels = [Text(_label(results[name].values[at])) for name, at in zip(value.dims, index, strict=True)]
-        others = [Text(_label(results[name].values[index])) for name in extras]
-        table.add_row(*labels, _value(results, index), f"{results['error'].values[index]:.0e}", *others)
+        point = results.isel(dict(zip(value.dims, index, strict=True)))
+        labels, others = ([Text(_label(point[name].item())) for name in names] for names in (inputs, extras))
+        table.add_row(*labels, _value(results, index), f"{point['error'].item():.0e}", *others)
     return table
 
 
@@ -77,5 +83,5 @@ def _label(label: Any) -> str:
 
 def _value(results: "xarray.Dataset", index: Any) -> str:
     digits = min(max(round(-math.log10(results.attrs["rtol"] or 1e-15)), 3), 15)
-    text = f"{results['value'].values[index]:#.{digits}g}".rstrip(".")
-    return text if results["converged"].values[index] else f"{text}*"
+    text = f"{results['value'][index].item():#.{digits}g}".rstrip(".")
+    return text if results["converged"][index] else f"{text}*"

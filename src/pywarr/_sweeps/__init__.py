@@ -1,0 +1,1 @@
+"""Evaluating a model over many points: planning, chunks, stores, executors and output."""

@@ -1,0 +1,168 @@
+"""Computing one chunk of a sweep. A point that fails is flagged with its reason, and the rest go on."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._cover import COVER
+from .._decisions.compare import decision_columns
+from .._decisions.optimize import optimize
+from .._estimate import ExplosionWarning, collected_warnings
+from .._policies.base import Policy
+from .._validation import InvalidPointsError
+from .plan import Plan
+
+BLANKS = {"value": math.nan, "error": math.inf, "converged": False}
+"""What each variable holds at a point that has no result. Decisions hold NaN."""
+
+
+class Chunk(NamedTuple):
+    variables: dict[str, Any]
+    """With ``reason`` only if some point failed."""
+    explosion_message: str | None
+
+    def tally(self) -> tuple[int, int, int]:
+        """How many points missed the tolerance, are infinite, and failed."""
+        converged = self.variables["converged"]
+        failed = int(np.count_nonzero(self.variables["reason"] != "")) if "reason" in self.variables else 0
+        infinite = int(np.count_nonzero(np.isinf(self.variables["value"]) & converged)) if self.explosion_message else 0
+        return converged.size - int(np.count_nonzero(converged)) - failed, infinite, failed
+
+
+def compute_chunk(plan: Plan) -> Chunk:
+    with collected_warnings() as caught:
+        variables = _as_broadcast(plan) or _point_by_group(plan)
+    return Chunk(variables, next((message for message, category in caught if category is ExplosionWarning), None))
+
+
+def variable_names(plan: Plan) -> list[str]:
+    """From a call with no points, which raises if the sweep is wrong as a whole and not merely at some points."""
+    names, faults = dict.fromkeys(BLANKS), []
+    nothing = {axis.path: axis.values[:0] for axis in plan.axes if axis.is_numeric}
+    if not nothing and not plan.model._free:
+        return list(names)
+    others = [axis for axis in plan.axes if not axis.is_numeric]
+    choices = [
+        {axis.path: axis.values[min(k, len(axis.values) - 1)] for axis in others}
+        for k in range(min(max((len(axis.values) for axis in others), default=1), 50))
+    ]
+    for chosen in choices:
+        try:
+            with collected_warnings():
+                names |= dict.fromkeys(_call(plan, chosen | nothing))
+        except ValueError as error:
+            faults.append(error)
+    if len(faults) == len(choices):
+        raise faults[0]
+    return list(names)
+
+
+def blank_variables(names: Any, shape: tuple[int, ...]) -> dict[str, Any]:
+    return {name: np.full(shape, BLANKS.get(name, math.nan)) for name in names}
+
+
+def _call(plan: Plan, changes: Mapping[str, Any]) -> dict[str, Any]:
+    keywords = {**plan.keywords, **{path: value for path, value in changes.items() if path in plan.arguments}}
+    limits = {path.removeprefix("cover."): value for path, value in changes.items() if path.startswith("cover.")}
+    if limits and "cover" in plan.arguments:
+        keywords["cover"] = COVER.check("cover", keywords.get("cover", 1.0))._replace(limits)
+    subject: Any = plan.model._replace(
+        {path: value for path, value in changes.items() if path.partition(".")[0] not in plan.arguments}
+    )
+
+    estimate, decisions, per_customer = None, {}, keywords.pop("per_customer", False)
+    if subject._free and isinstance(subject, Policy):
+        if per_customer and plan.quantity != "expected_cost":
+            raise ValueError("per_customer gives only expected_cost")
+        best = optimize(
+            subject, per_customer=per_customer, **{k: v for k, v in keywords.items() if k not in plan.arguments}
+        )
+        subject, estimate = best.policy, best.cost if plan.quantity == "expected_cost" else None
+        decisions = {} if per_customer else decision_columns(best.decisions, len(best.cost.shape))
+    if plan.quantity == "claims_by_remedy":
+        estimate = subject._claims_of(keywords.pop("remedy"), keywords)
+    elif estimate is None:
+        estimate = getattr(subject, plan.quantity)(**keywords)
+    # A decision that is also an axis, for some values of that axis, is named apart from it.
+    decisions = {f"best {name}" if name in plan.dimensions else name: value for name, value in decisions.items()}
+    return {"value": estimate.value, "error": estimate.error, "converged": estimate.converged, **decisions}
+
+
+def _groups(plan: Plan) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
+    """Each selection of points that shares its non-numeric values, and those values."""
+    by_dimension = []
+    for dimension, size in enumerate(plan.shape):
+        axes = [axis for axis in plan.axes if axis.dimension == dimension and not axis.is_numeric]
+        groups = collections.defaultdict(list)
+        for k in range(size if axes else 0):
+            groups[
+                tuple(value if isinstance(value := axis.values[k], str | bool | int) else id(value) for axis in axes)
+            ].append(k)
+        by_dimension.append(
+            [(np.array(rows), {axis.path: axis.values[rows[0]] for axis in axes}) for rows in groups.values()]
+            or [(np.arange(size), {})]
+        )
+    for parts in itertools.product(*by_dimension):
+        yield tuple(rows for rows, _ in parts), {path: value for _, chosen in parts for path, value in chosen.items()}
+
+
+def _numeric_changes(plan: Plan, index: tuple[Any, ...]) -> dict[str, Any]:
+    return {axis.path: axis.values[index[axis.dimension]] for axis in plan.axes if axis.is_numeric}
+
+
+def _as_broadcast(plan: Plan) -> dict[str, Any] | None:
+    """The usual case: one broadcast call for the whole chunk."""
+    if not all(axis.is_numeric for axis in plan.axes):
+        return None
+    try:
+        results = _call(plan, _numeric_changes(plan, np.ix_(*map(np.arange, plan.shape))))
+    except (ValueError, ArithmeticError):
+        if not plan.shape:
+            raise
+        return None
+    return {name: np.broadcast_to(values, plan.shape) for name, values in results.items()}
+
+
+def _point_by_group(plan: Plan) -> dict[str, Any]:
+    variables = blank_variables(BLANKS, plan.shape)
+
+    def fill(index: tuple[Any, ...], chosen: dict[str, Any]) -> None:
+        for name, values in _call(plan, chosen | _numeric_changes(plan, index)).items():
+            if name not in variables:
+                variables[name] = np.full(plan.shape, math.nan)
+            variables[name][index] = values
+
+    def flag(index: tuple[Any, ...], reason: str) -> None:
+        if "reason" not in variables:
+            variables["reason"] = np.full(plan.shape, "", object)
+        variables["reason"][index] = reason
+
+    def fill_what_can_be(index: tuple[Any, ...], chosen: dict[str, Any]) -> None:
+        count = len(index[0])
+        try:
+            return fill(index, chosen) if count else None
+        except InvalidPointsError as error:
+            valid = error.valid
+            if valid.ndim == 0 or (valid.ndim <= 2 and len(valid) == count):
+                valid = np.broadcast_to(valid.all(axis=1) if valid.ndim == 2 else valid, count)
+                flag(tuple(rows[~valid] for rows in index), error.rule)
+                return fill_what_can_be(tuple(rows[valid] for rows in index), chosen)
+            reason = error.rule
+        except (ValueError, ArithmeticError) as error:
+            reason = str(error)
+        if count == 1 or not any(axis.is_numeric for axis in plan.axes):
+            return flag(index, reason)
+        for half in (slice(count // 2), slice(count // 2, None)):
+            fill_what_can_be(tuple(rows[half] for rows in index), chosen)
+        return None
+
+    for selection, chosen in _groups(plan):
+        try:
+            fill(np.ix_(*selection), chosen)
+        except (ValueError, ArithmeticError):
+            fill_what_can_be(tuple(rows.ravel() for rows in np.meshgrid(*selection, indexing="ij")), chosen)
+    return variables

@@ -1,0 +1,90 @@
+"""A digest of everything that determines a sweep's results. Stores depend on it, so its recipe must never change."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import json
+from typing import Any, cast
+
+import numpy as np
+
+from .._free import Free
+from .._model import Model, same_value
+from .plan import Plan
+
+
+def fingerprint(plan: Plan) -> str:
+    accuracy = plan.accuracy
+    keywords = {name: value for name, value in plan.keywords.items() if name not in accuracy._fields}
+    axes = [(axis.path, axis.dimension, axis.values) for axis in plan.axes]
+    study = [
+        plan.model,
+        axes,
+        plan.scenario_labels,
+        plan.quantity,
+        keywords,
+        accuracy.rtol,
+        accuracy.atol,
+        accuracy.method,
+    ]
+    return hashlib.sha256(json.dumps(_canonical(study), sort_keys=True).encode()).hexdigest()
+
+
+def _canonical(item: Any, depth: int = 0) -> Any:
+    describe = functools.partial(_canonical, depth=depth + 1)
+    if item is None or isinstance(item, bool | str):
+        return item
+    if isinstance(item, int | float | np.number):
+        return float(item).hex()
+    if isinstance(item, np.ndarray):
+        numeric = item.dtype.kind in "fiub"
+        return (
+            [item.shape, hashlib.sha256(item.astype("<f8").tobytes()).hexdigest()]
+            if numeric
+            else describe(item.tolist())
+        )
+    if depth > 12 or inspect.ismodule(item) or inspect.isclass(item):
+        return getattr(item, "__name__", type(item).__name__)
+    if isinstance(item, list | tuple):
+        return [describe(entry) for entry in item]
+    if isinstance(item, dict):
+        return {str(name): describe(value) for name, value in item.items()}
+    if isinstance(item, Model | Free):
+        # Defaults are left out, so that a later release can add fields.
+        fields = {
+            field.name: getattr(item, field.name)
+            for field in dataclasses.fields(cast(Any, item))
+            if not same_value(getattr(item, field.name), field.default)
+        }
+        return [type(item).__name__, describe(fields)]
+    if hasattr(item, "dist") and hasattr(item, "kwds"):
+        return describe([getattr(item.dist, "name", None), item.args, item.kwds])
+    if hasattr(item, "cdf") or hasattr(item, "sf"):
+        return [type(item).__name__, _behaviour_of(item)]
+    return describe(_makeup_of(item))
+
+
+def _behaviour_of(distribution: Any) -> Any:
+    """Its values across all likely units, to eight digits."""
+    function, points = getattr(distribution, "cdf", None) or distribution.sf, np.geomspace(1e-12, 1e12, 481)
+    with np.errstate(all="ignore"):
+        try:
+            values = function(points)
+        except TypeError:
+            values = function(*(grid.ravel() for grid in np.meshgrid(points[::6], points[::6])))
+    return [f"{value:.8f}" for value in np.ravel(values)]
+
+
+def _makeup_of(function: Any) -> Any:
+    """A function's code and the values that it refers to."""
+    if isinstance(function, functools.partial):
+        return [function.func, function.args, function.keywords]
+    if inspect.ismethod(function):
+        return [function.__func__, function.__self__]
+    if inspect.iscode(function):
+        return [function.co_code.hex(), function.co_consts, function.co_names]
+    if not inspect.isfunction(function):
+        return [type(function).__name__, getattr(function, "__name__", None), getattr(function, "__dict__", None)]
+    used = inspect.getclosurevars(function)
+    return [function.__code__, function.__defaults__, dict(used.nonlocals), dict(used.globals)]

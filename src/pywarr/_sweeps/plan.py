@@ -1,0 +1,221 @@
+"""What a sweep computes, checked once, and how it divides into chunks."""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._cover import COVER
+from .._estimate import Estimate
+from .._kernel import Accuracy
+from .._lifetimes.accelerated import is_distribution
+from .._lifetimes.joint import JointLifetime
+from .._model import Model, rule_at, walk
+from .._policies.base import Policy
+from .._policies.servicing import OptimalRepair
+from .._processes.base import Process
+from .._processes.two_component import TwoComponentSystem
+from .._validation import CAP, COUNT, SERIES_TOL, NumberLists, Numbers, Rule, Shape, describe, suggestion
+
+Block: TypeAlias = tuple[slice, ...]
+
+SCENARIO = "scenario"
+_ARGUMENT_RULES: dict[str, Rule] = {"n": COUNT, "max_claims": CAP, "series_tol": SERIES_TOL}
+
+
+class Axis(NamedTuple):
+    path: str
+    values: Any
+    """An array whose first axis is swept, or a list of values that cannot share an array."""
+    dimension: int
+
+    @property
+    def is_numeric(self) -> bool:
+        return isinstance(self.values, np.ndarray)
+
+    def labels(self) -> Any:
+        if self.is_numeric and self.values.ndim == 1:
+            return self.values
+        items = self.values.tolist() if self.is_numeric else self.values
+        return np.array(items if all(type(item) is bool for item in items) else [_label(item) for item in items])
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    model: Model
+    axes: tuple[Axis, ...]
+    dimensions: tuple[str, ...]
+    shape: Shape
+    quantity: str
+    arguments: frozenset[str]
+    """The names of the quantity's own arguments."""
+    keywords: Mapping[str, Any]
+    scenario_labels: Any = None
+
+    @property
+    def accuracy(self) -> Accuracy:
+        options: Any = {
+            name: value for name, value in self.keywords.items() if name not in self.arguments | {"per_customer"}
+        }
+        return Accuracy.of(options)
+
+    def within(self, block: Block) -> "Plan":
+        """The part of the sweep in a block. It holds each axis's own range, never the expanded grid."""
+        axes = tuple(axis._replace(values=axis.values[block[axis.dimension]]) for axis in self.axes)
+        shape = tuple(part.stop - part.start for part in block)
+        return dataclasses.replace(self, axes=axes, shape=shape, scenario_labels=None)
+
+    def coordinates(self) -> dict[str, tuple[str, Any]]:
+        coordinates = {axis.path: (self.dimensions[axis.dimension], axis.labels()) for axis in self.axes}
+        return (
+            coordinates if self.scenario_labels is None else {SCENARIO: (SCENARIO, self.scenario_labels), **coordinates}
+        )
+
+    def chunk_shape(self, points: int | None = None) -> Shape:
+        """Blocks of a second or so. They depend on the sweep alone, so neither a resumed run nor the cluster changes a
+        result."""
+        room = self._typical_chunk() if points is None else points
+        # Points along the cover share a solve, so that axis is the last to be cut.
+        covers = [axis.dimension for axis in self.axes if axis.path in ("cover", "cover.age")]
+        shape = [1] * len(self.shape)
+        for dimension in dict.fromkeys([*covers, *reversed(range(len(self.shape)))]):
+            shape[dimension] = math.ceil(self.shape[dimension] / math.ceil(self.shape[dimension] / room))
+            room = max(room // shape[dimension], 1)
+        return tuple(shape)
+
+    def _typical_chunk(self) -> int:
+        parts = [self.model, *(value for _, _, value in walk(self.model))]
+        parts += [value for axis in self.axes if not axis.is_numeric for value in axis.values[:100]]
+        slow = any(isinstance(part, JointLifetime | TwoComponentSystem | OptimalRepair) for part in parts)
+        quick = all(
+            not hasattr(part, "degree") and not hasattr(part, "q") and not hasattr(part, "repair_cost")
+            for part in parts
+        )
+        points = 2**9 if slow else 2**18 if quick else 2**14
+        populations = any(hasattr(part, "rate") and is_distribution(part.rate) for part in parts)
+        return max(points // (64 if self.model._free else 1) // (64 if populations else 1), 4)
+
+
+class Chunks(NamedTuple):
+    """The blocks of a grid, numbered in C order."""
+
+    grid: Shape
+    shape: Shape
+
+    @property
+    def counts(self) -> Shape:
+        return tuple(math.ceil(size / step) for size, step in zip(self.grid, self.shape, strict=True))
+
+    def block(self, number: int) -> Block:
+        position = np.unravel_index(number, self.counts) if self.grid else ()
+        return tuple(
+            slice(int(k) * step, min((int(k) + 1) * step, size))
+            for k, step, size in zip(position, self.shape, self.grid, strict=True)
+        )
+
+
+def make_plan(model: Model, axes: Any, quantity: str, keywords: Mapping[str, Any]) -> Plan:
+    required = _arguments_of(model, quantity)
+    is_table = hasattr(axes, "columns") and hasattr(axes, "index")
+    columns = (
+        {name: axes[name].tolist() if axes[name].dtype == object else axes[name].to_numpy() for name in axes.columns}
+        if is_table
+        else axes
+    )
+    if not isinstance(columns, Mapping) or not all(isinstance(path, str) for path in columns):
+        raise TypeError(
+            f"axes must map field names to their values, or be a DataFrame of scenarios, got {describe(axes)}"
+        )
+    if "cover" in columns and "cover.age" in columns:
+        raise ValueError("'cover' and 'cover.age' set the same field; keep one")
+    if is_table and not columns:
+        raise ValueError("the table of scenarios has no columns")
+    read = [
+        _read_axis(model, path, values, required, 0 if is_table else k, strict=not is_table)
+        for k, (path, values) in enumerate(columns.items())
+    ]
+    dimensions, shape = ([SCENARIO], [len(axes)]) if is_table else (list(columns), [len(axis.values) for axis in read])
+    if quantity == "claims_by_remedy":
+        read.append(Axis("remedy", list(model._REMEDIES), len(shape)))  # type: ignore[attr-defined]
+        dimensions, shape = [*dimensions, "remedy"], [*shape, len(read[-1].values)]
+        required["remedy"] = False
+    _check_complete(model, read, quantity, required, keywords)
+    labels = None
+    if is_table:
+        labels = axes.index.to_numpy() if axes.index.dtype.kind in "iuf" else np.array(list(map(str, axes.index)))
+    plan = Plan(
+        model, tuple(read), tuple(dimensions), tuple(shape), quantity, frozenset(required), dict(keywords), labels
+    )
+    plan.accuracy  # noqa: B018 - checks the keywords
+    return plan
+
+
+def _label(item: Any) -> str:
+    if hasattr(item, "dist") and hasattr(item, "args"):
+        return f"{item.dist.name}({', '.join([*map(str, item.args), *(f'{k}={v}' for k, v in item.kwds.items())])})"
+    return getattr(item, "__name__", None) or str(item)
+
+
+def _arguments_of(model: Model, quantity: str) -> dict[str, bool]:
+    """The quantity's own arguments, and whether each is required."""
+    if not isinstance(model, Policy | Process):
+        raise TypeError(f"model must be a policy or a process, got {describe(model)}")
+    methods = inspect.getmembers(type(model), inspect.isfunction)
+    results = (Estimate, dict[str, Estimate])
+    quantities = {
+        name: method for name, method in methods if method.__annotations__.get("return") in results and name[0] != "_"
+    }
+    if quantity not in quantities:
+        raise ValueError(
+            f"{type(model).__name__} has no quantity '{quantity}'; {suggestion(str(quantity), quantities)}"
+        )
+    parameters = list(inspect.signature(quantities[quantity]).parameters.values())[1:]
+    return {p.name: p.default is p.empty for p in parameters if p.kind is not p.VAR_KEYWORD}
+
+
+def _read_axis(
+    model: Model, path: str, values: Any, arguments: Mapping[str, bool], dimension: int, *, strict: bool
+) -> Axis:
+    """A bad value on a grid's axis is an error if ``strict``; in a table it fails only its own row."""
+    if path.startswith("cover.") and "cover" in arguments:
+        rule = rule_at(COVER.check("cover", 1.0), path.removeprefix("cover."))
+    else:
+        rule = _ARGUMENT_RULES.get(path, COVER) if path in arguments else rule_at(model, path)
+    if isinstance(values, str) or not (isinstance(values, Sequence) or np.ndim(values) > 0):
+        raise TypeError(f"the axis '{path}' must be a list of values, got {describe(values)}")
+    if len(values) == 0:
+        raise ValueError(f"the axis '{path}' has no values")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu" or not (isinstance(rule, Numbers) or rule is COVER):
+        items = values.tolist() if hasattr(values, "tolist") else list(values)
+        for item in items if strict else ():
+            rule.check_field(path, item)
+        return Axis(path, items, dimension)
+    if isinstance(rule, NumberLists) and array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 1 + isinstance(rule, NumberLists):
+        raise ValueError(f"the axis '{path}' must be one-dimensional, got shape {array.shape}")
+    if strict:
+        rule.check(path, array)
+    return Axis(path, array, dimension)
+
+
+def _check_complete(
+    model: Model, axes: list[Axis], quantity: str, arguments: Mapping[str, bool], fixed: Mapping[str, Any]
+) -> None:
+    swept = {axis.path for axis in axes}
+    for name, required in arguments.items():
+        if required and name not in fixed and not swept & {name, f"{name}.age"}:
+            raise ValueError(f"{quantity} needs '{name}': make it an axis, or give it one value")
+        if np.ndim(fixed.get(name, 0)) > 0 or COVER.shape(fixed.get(name)):
+            raise ValueError(f"{name} is an array; make it an axis of the sweep")
+    for path, rule, value in walk(model):
+        replaced = any(f"{path}.".startswith(f"{axis}.") for axis in swept)
+        if not isinstance(value, Model) and rule.shape(value) and not replaced:
+            raise ValueError(f"{path} is an array; make it an axis of the sweep")

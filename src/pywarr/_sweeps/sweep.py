@@ -1,0 +1,148 @@
+"""Evaluating a model over a grid of its fields, or a table of scenarios."""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._estimate import AccuracyWarning, ExplosionWarning, warn
+from .._model import Model
+from .._validation import COUNT, describe
+from .chunk import Chunk, compute_chunk, variable_names
+from .plan import Plan, make_plan
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def sweep(
+    model: Model,
+    axes: Any,
+    quantity: str = "expected_cost",
+    *,
+    store: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    chunk_size: int | None = None,
+    **accuracy: Any,
+) -> "xarray.Dataset":
+    """Evaluate a policy or process at every combination of some values, or at each row of a table.
+
+    Parameters
+    ----------
+    model : policy or process
+        The model, whose other fields are single values. `Free` fields are optimised at each point.
+    axes : mapping or pandas.DataFrame
+        The values for each field, by dotted path such as ``"life.shape"``. An argument of the quantity, such as
+        a process's ``cover`` or ``n``, can be swept too. A mapping makes a grid; a DataFrame has a scenario in each
+        row.
+    quantity : str
+        The name of the method to evaluate.
+    store : path, optional
+        A Zarr store that receives each chunk as it finishes. Running the same sweep again resumes it.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Runs the chunks, each on one thread unless ``threads`` is given.
+    progress : bool, optional
+        Whether to show a progress bar; by default only in a terminal or a notebook.
+    chunk_size : int, optional
+        About how many points make a chunk; by default it suits the model.
+    **accuracy
+        ``rtol``, ``atol``, ``method``, ``threads``, ``per_customer``, and any argument of the quantity that is not
+        swept.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``value``, ``error``, ``converged``, the best value of each `Free` field, and ``reason`` if any point failed.
+    """
+    from .sinks import MemorySink, StoreSink
+
+    plan = make_plan(model, axes, quantity, accuracy)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            f"executor must be a dask.distributed Client or a concurrent.futures Executor, got {describe(executor)}"
+        )
+    chunk_size = None if chunk_size is None else max(COUNT.check("chunk_size", chunk_size), 1)
+    names = variable_names(plan)
+    sink = MemorySink(plan, names, chunk_size) if store is None else StoreSink(plan, names, chunk_size, Path(store))
+
+    def part(number: int) -> Plan:
+        return plan.within(sink.chunks.block(number))
+
+    waiting, explosion = np.flatnonzero(sink.tallies[:, 0] < 0).tolist(), None
+    finished = (
+        ((number, compute_chunk(part(number))) for number in waiting)
+        if executor is None
+        else _run_on(executor, part, waiting)
+    )
+    with _progress_bar(len(sink.tallies), len(waiting), progress) as advance, contextlib.closing(finished):
+        for number, chunk in finished:
+            sink.write(number, chunk)
+            explosion = explosion or chunk.explosion_message
+            advance()
+    _warn_of(sink.tallies.sum(axis=0), math.prod(plan.shape), explosion)
+    return sink.dataset()
+
+
+def _run_on(executor: Any, part: Callable[[int], Plan], waiting: Sequence[int]) -> Any:
+    """Chunks as they finish. Only a few are in flight, so that neither tasks nor results pile up."""
+    from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+    is_dask = hasattr(executor, "get_executor")
+    pool = executor.get_executor(pure=False) if is_dask else executor
+    numbers = iter(waiting)
+    running: dict[Future[Chunk], int] = {}
+    try:
+        while True:
+            workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 32)
+            for number in itertools.islice(numbers, max(2 * max(workers, 2) - len(running), 0)):
+                plan = part(number)
+                keywords = {**plan.keywords, "threads": plan.keywords.get("threads") or 1}
+                running[pool.submit(compute_chunk, dataclasses.replace(plan, keywords=keywords))] = number
+            if not running:
+                return
+            # Those that succeeded come first, so that a failure loses none of them.
+            for future in sorted(
+                wait(running, return_when=FIRST_COMPLETED).done,
+                key=lambda done: done.cancelled() or done.exception() is not None,
+            ):
+                yield running.pop(future), future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+@contextlib.contextmanager
+def _progress_bar(total: int, waiting: int, wanted: bool | None) -> Iterator[Callable[[], None]]:
+    in_notebook = "ipykernel" in sys.modules
+    if not (
+        wanted or (wanted is None and waiting > 1 and (in_notebook or (sys.stderr is not None and sys.stderr.isatty())))
+    ):
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=wanted is None, redirect_stdout=False) as bar:
+        task = bar.add_task("Sweeping", total=total, completed=total - waiting)
+        yield lambda: bar.advance(task)
+
+
+def _warn_of(tally: Any, points: int, explosion: str | None) -> None:
+    missed, infinite, failed = tally
+    if infinite:
+        cause = (
+            explosion.partition(": ")[2] if explosion else "the process explodes; set max_claims to cap the failures"
+        )
+        warn(f"the result is infinite at {infinite} of {points} points, such as where {cause}", ExplosionWarning)
+    troubles = [f"{missed} of {points} points missed the tolerance (see 'converged' and 'error')"] if missed else []
+    troubles += [f"{failed} of {points} points failed (see 'reason')"] if failed else []
+    if troubles:
+        warn("; ".join(troubles), AccuracyWarning)
