@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.26)
-project(pywarr LANGUAGES CXX)
+project(pywarr LANGUAGES C CXX)
 
 option(PYWARR_WERROR "Treat compiler warnings as errors" OFF)
 option(PYWARR_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
@@ -41,12 +41,13 @@ if(PYWARR_SANITIZE)
 endif()
 
 # Compiled once, for the baseline.
-file(GLOB portable_sources CONFIGURE_DEPENDS src/cpp/core/*.cpp src/cpp/bindings/*.cpp)
+file(GLOB portable_sources CONFIGURE_DEPENDS src/cpp/core/*.cpp src/cpp/bindings/*.cpp src/cpp/embedding/*.cpp)
 foreach(name fft gauss special)
   list(APPEND portable_sources ${PROJECT_SOURCE_DIR}/src/cpp/numerics/${name}.cpp)
 endforeach()
 pybind11_add_module(_core ${portable_sources})
 target_link_libraries(_core PRIVATE common)
+target_include_directories(_core PRIVATE src/pywarr/include)
 set_source_files_properties(src/cpp/bindings/module.cpp PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
 
 # Compiled for each instruction set, in a namespace of that name. The linker keeps the first copy of
@@ -74,4 +75,11 @@ foreach(set IN LISTS PYWARR_INSTRUCTION_SETS)
   add_dependencies(_core kernels_${set})
 endforeach()
 
-install(TARGETS _core DESTINATION pywarr)
+add_custom_command(
+  OUTPUT cython_api.c
+  COMMAND Python::Interpreter -m cython ${PROJECT_SOURCE_DIR}/src/pywarr/cython_api.pyx -o cython_api.c
+  DEPENDS src/pywarr/cython_api.pyx src/pywarr/cython_api.pxd)
+python_add_library(cython_api MODULE WITH_SOABI cython_api.c)
+target_include_directories(cython_api PRIVATE src/pywarr/include)
+
+install(TARGETS _core cython_api DESTINATION pywarr)

@@ -84,3 +84,8 @@ def scipy_strategy_one(perfect_cost, scale=3.0, cover=7.0):
         return after(2, 0.0, 0.0)
 
     return optimize.minimize(cost, [1.0, 6.0, 0.5], bounds=[(0, cover), (0, cover), (0, 1)]).fun
+
+
+def surpyval_kijima_fit(times, systems):
+    with warnings.catch_warnings(action="ignore"):
+        return GeneralizedRenewal.fit(times, systems, kijima="i").q

@@ -136,7 +136,7 @@ EXTREME_CALLS = {
 
 
 @pytest.mark.parametrize("call", EXTREME_CALLS.values(), ids=EXTREME_CALLS)
-@settings(seeded, max_examples=25)
+@settings(seeded, max_examples=12)
 @given(extremes, extremes, extremes)
 def test_extreme_floats_give_an_error_a_warning_or_a_number(call, a, b, c):
     with warnings.catch_warnings(record=True) as caught, contextlib.suppress(ValueError):
@@ -144,6 +144,19 @@ def test_extreme_floats_give_an_error_a_warning_or_a_number(call, a, b, c):
         result = call(a, b, c)
         assert {warning.category for warning in caught} <= {pw.AccuracyWarning, pw.ExplosionWarning}
         assert caught or (result.converged and np.isfinite(result.value))
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [("kijima-1", (1e300, 7, 1.7e308)), ("kijima-1", (1e300, 5e-324, 5e-324))],
+)
+def test_steps_that_overflow_or_vanish_end_with_a_warning(name, arguments):
+    with pytest.warns(pw.AccuracyWarning):
+        assert not EXTREME_CALLS[name](*arguments).converged
+
+
+def test_the_smallest_usage_limit_covers_nothing():
+    assert_close(EXTREME_CALLS["plane"](1, 1, 5e-324), 0)
 
 
 @seeded

@@ -5,7 +5,10 @@ from ._cover import Cover
 from ._decisions.compare import compare
 from ._decisions.optimize import Optimum, optimize
 from ._decisions.solve import solve
+from ._embedding import get_include
 from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
+from ._fitting.fit import Fit, FitWarning, fit
+from ._fitting.records import Failures, read_failures
 from ._free import Free
 from ._lifetimes.accelerated import Accelerated
 from ._lifetimes.joint import BetaStacy, BivariateNormal, BivariatePareto, BivariateWeibull, Downton, Independent
@@ -37,6 +40,9 @@ __all__ = [
     "Estimate",
     "ExplosionWarning",
     "Exponential",
+    "Failures",
+    "Fit",
+    "FitWarning",
     "Free",
     "FreeRepair",
     "FreeReplacement",
@@ -63,8 +69,11 @@ __all__ = [
     "TwoComponentSystem",
     "Weibull",
     "compare",
+    "fit",
+    "get_include",
     "instruction_set",
     "optimize",
+    "read_failures",
     "solve",
     "sweep",
 ]

@@ -14,6 +14,7 @@ from rich.console import Console
 
 from ._core import instruction_set
 from ._extras import optional_module
+from ._fitting.records import read_failures
 from ._policies.servicing import OptimalRepair
 from ._processes.base import Process
 from ._study import Study, read_study
@@ -120,6 +121,49 @@ def _draw(plan: Study, results: Any, ax: Any) -> None:
         terms = {**plan.keywords, **subject._fields()}
         process: Any = getattr(subject, "process", subject)
         plot.claim_counts(process, terms["cover"], max_claims=terms.get("max_claims"), ax=ax)
+
+
+@app.command()
+def fit(
+    records: Annotated[Path, typer.Argument(help="Failure records, as CSV or .xlsx.")],
+    study: Annotated[Path | None, typer.Option(help="Write a study file for the best model here.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the best fits over the records in a .png, .svg or .pdf.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(help="ROLE=NAME for a column with an unusual name, such as time=Betriebsdauer.")
+    ] = None,
+    observed_until: Annotated[str | None, typer.Option(help="With dates: when observation ended.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark, if the file leaves it in doubt.")] = None,
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="The order in dates like 01/02/2024.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+) -> None:
+    """Fit the likely models to failure records, and rank them."""
+    from ._fitting import survey
+
+    with _one_line_messages():
+        if study is not None:
+            if study.suffix.lower() != ".toml":
+                raise ValueError(f"{study}: the study must end in .toml")
+            check_destination(study)
+        if plot is not None:
+            _check_picture(plot)
+        options: dict[str, Any] = dict(item.partition("=")[::2] for item in column or ())
+        options.update(observed_until=observed_until, decimal=decimal, day_first=day_first, sheet=sheet)
+        data = read_failures(records, **options)
+        fits, refusals = survey.fit_all(data)
+        best = next(iter(fits))
+        if study is not None:
+            with replacing(study) as draft:
+                draft.write_text(survey.study_for(best, fits[best], data), encoding="utf-8")
+        if plot is not None:
+            from .plot import fits as draw_fits
+
+            with _picture(plot) as ax:
+                draw_fits(data, dict(list(fits.items())[:4]), ax=ax)
+        print(*survey.ranking_lines(data, fits, refusals), sep="\n")
 
 
 @app.command()

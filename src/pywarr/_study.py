@@ -1,6 +1,5 @@
 """Study files: TOML that mirrors the objects one to one. Nothing in one is evaluated as code."""
 
-import codecs
 import dataclasses
 import tomllib
 from collections.abc import Collection, Mapping
@@ -15,6 +14,7 @@ from ._kernel import Accuracy
 from ._model import Model, rules_of
 from ._policies.base import Policy
 from ._processes.base import Process
+from ._text import decode
 from ._validation import COUNT, FINITE, OneOf, describe, require, suggestion
 
 FORMAT_VERSION = 1
@@ -48,15 +48,7 @@ def _read_text(path: Path) -> str:
         content = file.read(MAX_FILE_BYTES + 1)
     if len(content) > MAX_FILE_BYTES:
         raise ValueError(f"a study file may have at most {MAX_FILE_BYTES // 2**20} MB")
-    encoding = "utf-8-sig"
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    # Only comments can hold text outside ASCII, so a legacy code page changes no value.
-    return content.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    return decode(content)
 
 
 def _study_from(document: dict[str, Any]) -> Study:

@@ -3,6 +3,7 @@
 This needs matplotlib, from the ``plot`` extra.
 """
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from ._cover import Cover
 from ._extras import optional_module
+from ._fitting.fit import Fit
+from ._fitting.records import Failures
+from ._fitting.survey import nonparametric_estimate
 from ._policies.servicing import OptimalRepair
 from ._processes.base import Process
 
@@ -18,7 +22,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-__all__ = ["claim_counts", "comparison", "curves", "heatmap", "repair_map"]
+__all__ = ["claim_counts", "comparison", "curves", "fits", "heatmap", "repair_map"]
 
 _MAX_LEGEND = 12
 _MAX_BARS = 400
@@ -148,6 +152,33 @@ def repair_map(policy: OptimalRepair, *, ax: "Axes | None" = None) -> "Axes":
         handles=[patch(color=colour, label=label) for label, colour in colours.items()], loc="upper left", frameon=False
     )
     ax.set(xlabel="time of the failure", ylabel="virtual age")
+    return ax
+
+
+def fits(data: Failures, fitted: Mapping[str, Fit], *, ax: "Axes | None" = None) -> "Axes":
+    """Named fits over the records' own estimate: the share failed, or for histories the mean number of failures."""
+    ages, observed = nonparametric_estimate(data)
+    ax = _axes(ax)
+    ax.step(ages, observed, where="post", color="black", linewidth=1, label="records")
+    grid = np.linspace(0, ages[-1], 60)
+    for name, found in fitted.items():
+        if isinstance(found.model, Process) != data.has_histories or hasattr(found.model, "usage"):
+            raise ValueError(
+                f"'{name}' does not match the records: histories need a process, and single lives a 1-D lifetime"
+            )
+        if not data.has_histories:
+            ax.plot(grid, found.model.cdf(grid), label=name)
+            continue
+        counts = found.model.mean_count(
+            grid[:, None], max_claims=int(20 + 5 * observed[-1]), rtol=1e-3, atol=1e-4
+        ).value
+        ax.plot(grid, counts, label=[f"{name}: always {repair}" for repair in found.repair_types] or name)
+    ax.set(
+        xlabel="age",
+        ylabel="mean failures per system" if data.has_histories else "share failed",
+        ylim=(0, 1.3 * observed[-1]),
+    )
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 

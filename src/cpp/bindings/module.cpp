@@ -7,6 +7,7 @@
 
 #include "core/batch.hpp"
 #include "core/dispatch.hpp"
+#include "embedding/c_api.hpp"
 
 namespace py = pybind11;
 
@@ -98,6 +99,7 @@ py::tuple evaluate(std::string_view name, const py::tuple& items, double rtol, d
 PYBIND11_MODULE(_core, module) {
     using namespace pywarr;
     module.def("evaluate", evaluate, "Run a kernel over broadcast operands; see _core.pyi.");
+    module.attr("c_api") = py::capsule(&c_api(), "pywarr._core.c_api");
     module.def("instruction_set", [] { return active_kernel_set().instruction_set; });
     module.def("supported_instruction_sets", [] {
         py::list names;

@@ -11,7 +11,8 @@ using Entry = std::remove_pointer_t<decltype(Kernel::solve)>;
 
 Entry lifetime_function, scaled_renewal, virtual_age, dynamic_renewal, renewing_replacement, pro_rata, system_warranty;
 Entry plane_renewal, plane_dynamic, region_worth, replace_then_rebate;
-Entry threshold_repair, interval_repair, window_end_age, optimal_repair, repair_advantage;
+Entry threshold_repair, interval_repair, window_end_age, optimal_repair, repair_advantage, sampled_convolution,
+    log_likelihood;
 Entry simulate_scaled_renewal, simulate_virtual_age, simulate_dynamic_renewal, simulate_rebate, simulate_servicing,
     simulate_system_warranty;
 

@@ -16,11 +16,11 @@ namespace pywarr::PYWARR_ISA::entry {
 void lifetime_function(Arguments& arguments, Times points, const Accuracy& accuracy, Results results) {
     const auto function = arguments.choice<LifeFunction>();
     const double reach = function < LifeFunction::ppf ? latest(points) : infinity;
-    LifeSource(arguments).solve(reach, accuracy, results,
-                                [&](const Lifetime& life, const Accuracy&, Results estimates) {
-                                    for (std::size_t i = 0; i < points.size(); ++i)
-                                        estimates[i] = {life.function_at(function, points[i])};
-                                });
+    LifeSource(arguments).solve_by_hazard(reach, function < LifeFunction::ppf ? reach : 0, accuracy, results,
+                                          [&](const Lifetime& life, const Accuracy&, Results estimates) {
+                                              for (std::size_t i = 0; i < points.size(); ++i)
+                                                  estimates[i] = {life.function_at(function, points[i])};
+                                          });
 }
 
 void scaled_renewal(Arguments& arguments, Times times, const Accuracy& accuracy, Results results) {
@@ -43,12 +43,18 @@ void virtual_age(Arguments& arguments, Times times, const Accuracy& accuracy, Re
     const LifeSource source(arguments);
     const double q = arguments.number(), kind = arguments.number();
     const double reach = latest(times) * (q == 1 ? 1 : kind == 1 ? std::max(q, 2.0) : q < 1 ? 20 : infinity);
-    source.solve(reach, accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
-        const auto ask = [&](const Process& process) { question.ask(process, times, inner, estimates); };
-        if (q == 0) return ask(ScaledRenewal(life, life, {unit_price}));
-        if (q == 1) return ask(MinimalRepair(life));
-        kind == 1 ? ask(KijimaOne(life, q)) : ask(KijimaTwo(life, q));
-    });
+    source.solve_by_hazard(reach,
+                           q > 1 && kind == 2 ? infinity
+                           : q == 0           ? 0
+                                              : std::max(q, 1.0) * latest(times),
+                           accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
+                               const auto ask = [&](const Process& process) {
+                                   question.ask(process, times, inner, estimates);
+                               };
+                               if (q == 0) return ask(ScaledRenewal(life, life, {unit_price}));
+                               if (q == 1) return ask(MinimalRepair(life));
+                               kind == 1 ? ask(KijimaOne(life, q)) : ask(KijimaTwo(life, q));
+                           });
 }
 
 void dynamic_renewal(Arguments& arguments, Times times, const Accuracy& accuracy, Results results) {
@@ -64,18 +70,20 @@ void dynamic_renewal(Arguments& arguments, Times times, const Accuracy& accuracy
 void renewing_replacement(Arguments& arguments, Times covers, const Accuracy& accuracy, Results results) {
     const LifeSource source(arguments);
     const double discount_rate = arguments.number();
-    source.solve(covers[0], accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
-        estimates[0] = renewing_replacements(life, covers[0], discount_rate, inner.tolerance);
-    });
+    source.solve_by_hazard(covers[0], covers[0], accuracy, results,
+                           [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
+                               estimates[0] = renewing_replacements(life, covers[0], discount_rate, inner.tolerance);
+                           });
 }
 
 void pro_rata(Arguments& arguments, Times covers, const Accuracy& accuracy, Results results) {
     const LifeSource source(arguments);
     const double price = arguments.number(), unit_cost = arguments.number();
     const bool renewing = arguments.flag();
-    source.solve(covers[0], accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
-        estimates[0] = pro_rata_cost(life, covers[0], price, unit_cost, renewing, inner.tolerance);
-    });
+    source.solve_by_hazard(
+        covers[0], covers[0], accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
+            estimates[0] = pro_rata_cost(life, covers[0], price, unit_cost, renewing, inner.tolerance);
+        });
 }
 
 void system_warranty(Arguments& arguments, Times covers, const Accuracy& accuracy, Results results) {

@@ -22,12 +22,13 @@ struct ServicingArguments {
     /// Sets the result to `solve(terms, in_cover, tolerance)`, where `in_cover` converts a time of the strategy.
     template <class Solve>
     void solve(double cover, bool relative, const Accuracy& accuracy, Results results, Solve solve) const {
-        source.solve(cover, accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
-            const auto in_cover = [&](double time) {
-                return std::min(relative ? time * cover : time, cover) / life.unit();
-            };
-            estimates[0] = solve(Servicing{life, cover / life.unit(), kept, costs}, in_cover, inner.tolerance);
-        });
+        source.solve_by_hazard(
+            cover, cover, accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
+                const auto in_cover = [&](double time) {
+                    return std::min(relative ? time * cover : time, cover) / life.unit();
+                };
+                estimates[0] = solve(Servicing{life, cover / life.unit(), kept, costs}, in_cover, inner.tolerance);
+            });
     }
 };
 

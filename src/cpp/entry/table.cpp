@@ -24,6 +24,8 @@ std::span<const Kernel> kernel_table() {
         Kernel{"window_end_age", entry::window_end_age, 1},
         Kernel{"optimal_repair", entry::optimal_repair, 1},
         Kernel{"repair_advantage", entry::repair_advantage, 1 << 20},
+        Kernel{"sampled_convolution", entry::sampled_convolution, 1 << 30},
+        Kernel{"log_likelihood", entry::log_likelihood, 1},
         Kernel{"simulate_scaled_renewal", entry::simulate_scaled_renewal, whole_curve},
         Kernel{"simulate_virtual_age", entry::simulate_virtual_age, whole_curve},
         Kernel{"simulate_dynamic_renewal", entry::simulate_dynamic_renewal, whole_curve},

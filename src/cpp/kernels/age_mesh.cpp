@@ -67,7 +67,13 @@ std::vector<double> age_edges(const Lifetime& life, double q, double horizon, do
         // Where failure is unlikely, U is a pure delay and turns at the full frequency.
         if (start < horizon && frequency > 60 && life.hazards_at(start).rate * horizon < frequency)
             width = std::min(width, order * horizon / frequency);
-        edges.push_back(start + std::min(width, (grading - 1) * start));
+        width = std::min(width, (grading - 1) * start);
+        for (const double kink : life.kinks()) {
+            for (const double age : {kink, kink / q}) {
+                if (age > start * (1 + 1e-9)) width = std::min(width, age - start);
+            }
+        }
+        edges.push_back(start + width);
     } while (!is_last_age_panel(life, q, horizon, resolution, edges.end()[-2], edges.back(), level));
     return edges;
 }

@@ -57,6 +57,9 @@ double FailureDensities::furthest_edge(double start, std::size_t order) const {
     const Bulk& bulk = life_.bulk();
     const double lives = start / bulk.centre, nodes = static_cast<double>(order);
     double edge = start < split_ ? split_ : infinity;
+    for (const double kink : life_.kinks()) {
+        if (kink > start * (1 + 1e-12)) edge = std::min(edge, kink);
+    }
     // Nodes must not step over the first failure, the discount, or the peaks of a nearly fixed life.
     if (start == 0) edge = std::min({edge, nodes * bulk.centre, nodes / discount_rate_});
     if (bulk.spread < 0.4 && lives * bulk.spread * bulk.spread < 2) {

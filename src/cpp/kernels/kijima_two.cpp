@@ -35,8 +35,12 @@ public:
         const GapSketch sketch = ScaledRenewal(life_, life_, {scales}).sketch(horizon, payoffs_[0].last, digits);
         const bool periodic = 1 - q_ > spread && is_moment();
         const double typical = is_moment() ? 0.3 * sketch.count * (is_variance() ? spread * spread : 1) : 0.02;
-        return {typical, std::max(frequency_, std::min(0.25 * digits * sketch.sharpness, 100.0)),
-                periodic ? sketch.last_peak : 0, 1, 1};
+        return {typical,
+                std::max(frequency_, std::min(0.25 * digits * sketch.sharpness, 100.0)),
+                periodic ? sketch.last_peak : 0,
+                1,
+                1,
+                !life_.kinks().empty()};
     }
 
     double bound(std::size_t function, double time) const override {

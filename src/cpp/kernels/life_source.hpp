@@ -28,6 +28,22 @@ public:
         });
     }
 
+    /// The same for a solver that needs the hazard even at ages that few items reach, up to `oldest`. Where a
+    /// table leaves it uncertain, the error includes the effect of another guess.
+    template <class Solve>
+    void solve_by_hazard(double reach, double oldest, const Accuracy& accuracy, std::span<Estimate> results,
+                         Solve solve) const {
+        this->solve(reach, accuracy, results, solve);
+        const auto rival = formula_ ? formula_->rival(oldest / formula_->unit()) : nullptr;
+        if (!rival) return;
+        std::vector<Estimate> others(results.size(), unknown);
+        solve(*rival, accuracy, std::span(others));
+        for (std::size_t i = 0; i < results.size(); ++i) {
+            const double change = std::abs(others[i].value - results[i].value);
+            if (!(change <= others[i].error + results[i].error)) results[i].error += 2 * change;
+        }
+    }
+
     /// One level of a system's lifetime; null if it cannot be computed.
     std::unique_ptr<Lifetime> computed(double reach, int level, const Tolerance& tolerance, Budget& budget) const;
 

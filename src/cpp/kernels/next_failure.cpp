@@ -32,13 +32,19 @@ NextFailure::NextFailure(const Lifetime& life, const Window& window, int level, 
                 cuts[pieces++] = std::clamp(life.age_at(hazard) - window.age, 0.0, end);
         }
     }
+    for (const double kink : life.kinks()) {
+        if (kink > window.age && kink - window.age < end && pieces < 20) cuts[pieces++] = kink - window.age;
+    }
+    // The lifetime's kinks recur in the integrand at unknown places, which only shorter pieces resolve.
+    const int parts = life.kinks().empty() ? 1 : 1 + level * level;
+    for (int part = 1; part < parts; ++part) cuts[pieces++] = end * part / parts;
     for (const double kink : window.kinks) {
         if (kink > 0 && kink < end) cuts[pieces++] = kink;
     }
     const double first = std::min(
         pieces > 0 ? *std::min_element(cuts.begin(), cuts.begin() + static_cast<std::ptrdiff_t>(pieces)) : end, end);
     // Further out, a slowly varying hazard needs pieces no longer than a few times their age.
-    for (double wait = grading * first; wait < end / 2 && wait > 0 && pieces < 60; wait *= grading)
+    for (double wait = grading * first; wait < end / 2 && wait > 0 && pieces < 130; wait *= grading)
         cuts[pieces++] = wait;
     double near = first / grading, far = end / grading;
     for (int step = 0; step < depth && near > window.age; ++step, near /= grading) cuts[pieces++] = near;

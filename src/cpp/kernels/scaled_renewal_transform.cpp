@@ -70,8 +70,12 @@ public:
         const bool merged = is_moment && sketch.count < payoff.last && sketch.count > 3 && !process_.can_explode();
         const double step_frequency =
             std::min(0.25 * digits * sketch.sharpness, std::sqrt(2 * digits) * sketch.sharpness);
-        return {typical, merged ? 0 : std::min(step_frequency, 400.0), is_moment ? sketch.last_peak : 0,
-                payoff.largest_price(), 1 + std::min(sketch.sharpness, 1e6) + (is_moment ? sketch.count : 0)};
+        return {typical,
+                merged ? 0 : std::min(step_frequency, 400.0),
+                is_moment ? sketch.last_peak : 0,
+                payoff.largest_price(),
+                1 + std::min(sketch.sharpness, 1e6) + (is_moment ? sketch.count : 0),
+                !process_.life().kinks().empty() || !process_.first().kinks().empty()};
     }
 
     double bound(std::size_t function, double time) const override {

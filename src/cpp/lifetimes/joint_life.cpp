@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "core/scratch.hpp"
+#include "lifetimes/joint_table.hpp"
 #include "lifetimes/parametric.hpp"
 #include "numerics/quadrature.hpp"
 #include "numerics/vector_math.hpp"
@@ -300,6 +301,7 @@ std::unique_ptr<JointLife> read_joint_life(JointFamily family, Arguments& argume
     switch (family) {
         case JointFamily::independent: return std::make_unique<Independent>(arguments);
         case JointFamily::weibull: return std::make_unique<GumbelWeibull>(arguments);
+        case JointFamily::tabulated: return std::make_unique<JointTable>(arguments);
         case JointFamily::normal: return std::make_unique<BivariateNormal>(arguments);
         case JointFamily::beta_stacy: return std::make_unique<BetaStacy>(arguments);
         default: {

@@ -37,7 +37,7 @@ public:
     bool fixed_usage_shape = false;
 };
 
-enum class JointFamily { age_only, independent, weibull, normal, beta_stacy, downton, pareto };
+enum class JointFamily { age_only, independent, weibull, normal, beta_stacy, downton, pareto, tabulated };
 
 /// Reads the parameters of any family but `age_only`.
 std::unique_ptr<JointLife> read_joint_life(JointFamily family, Arguments& arguments);

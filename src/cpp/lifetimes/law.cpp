@@ -63,7 +63,9 @@ void Law::find_breaks(double digits, std::size_t order, std::vector<double>& bre
 }
 
 void add_even_cuts(double start, double end, double width, double order, std::vector<Cut>& cuts) {
-    const double pieces = std::max(std::ceil((end - start) / width - 1e-9), 1.0), step = (end - start) / pieces;
+    // No width is left where frequencies overflow, and the sums over any cuts are then NaN.
+    const double pieces = width > 0 ? std::max(std::ceil((end - start) / width - 1e-9), 1.0) : 1;
+    const double step = (end - start) / pieces;
     if (start == 0) {
         cuts.push_back({step / 300, 3});
         cuts.push_back({step / 6, std::max(0.6 * order, 6.0)});

@@ -4,6 +4,7 @@
 
 #include "core/scratch.hpp"
 #include "lifetimes/parametric.hpp"
+#include "lifetimes/tabulated.hpp"
 #include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -42,6 +43,7 @@ void Lifetime::cumulative_hazards(const double* times, std::size_t count, double
 
 std::vector<double> Lifetime::landmarks(double end) const {
     std::vector<double> times;
+    for (const double kink : kinks()) times.push_back(kink * unit_);
     const double centre = bulk_.centre * unit_;
     if (bulk_.spread < 0.2) {
         for (const double deviations : {-30, -10, -3, 0, 3, 8}) {
@@ -61,6 +63,10 @@ std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments) {
         case Family::gamma: return make_gamma(shape, scale);
         case Family::lognormal: return make_lognormal(shape, scale);
         case Family::truncated_normal: return make_truncated_normal(shape, scale);
+        case Family::tabulated: {
+            const std::span<const double> edges = arguments.list();
+            return std::make_unique<TabulatedLifetime>(Table(edges, arguments.list()), scale, shape);
+        }
         default: throw std::logic_error("unknown lifetime family");
     }
 }

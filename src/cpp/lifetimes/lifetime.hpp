@@ -60,6 +60,11 @@ public:
     /// it is close to a polynomial. These then replace the profile's bandwidths.
     virtual std::span<const double> breaks() const { return {}; }
 
+    /// The ages at which the density or one of its slopes jumps.
+    virtual std::span<const double> kinks() const { return {}; }
+    /// If the hazard is uncertain at some age up to `age`: another lifetime that fits what is known. Else null.
+    virtual std::unique_ptr<Lifetime> rival(double) const { return nullptr; }
+
     /// Any of the public functions, in the user's units.
     double function_at(LifeFunction function, double point) const;
     /// The cumulative hazard at `times` in the user's units.
@@ -72,7 +77,7 @@ protected:
     Bulk bulk_{};
 };
 
-enum class Family { weibull, gamma, lognormal, truncated_normal, two_component_system };
+enum class Family { weibull, gamma, lognormal, truncated_normal, two_component_system, tabulated };
 
 /// Reads a family code and that family's parameters. A system is read by `LifeSource` instead.
 std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments);

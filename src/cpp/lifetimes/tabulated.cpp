@@ -14,7 +14,8 @@ namespace {
 constexpr double exhausted_hazard = 60;
 }  // namespace
 
-TabulatedLifetime::TabulatedLifetime(Table cumulative_hazard, double unit) : table_(std::move(cumulative_hazard)) {
+TabulatedLifetime::TabulatedLifetime(Table cumulative_hazard, double unit, double trusted_hazard)
+    : table_(std::move(cumulative_hazard)), trusted_hazard_(trusted_hazard) {
     unit_ = unit;
     table_(table_.end(), &final_rate_);
     if (!(final_rate_ > 0)) final_rate_ = std::max(table_.end_value(), 1e-30) / table_.end();
@@ -22,6 +23,11 @@ TabulatedLifetime::TabulatedLifetime(Table cumulative_hazard, double unit) : tab
 
     const double median = age_at(0.7);
     bulk_ = {median, std::max((age_at(1.84) - age_at(0.17)) / (2 * median), 1e-12), 5};
+    // The parts of a mixture may each be much narrower than the whole.
+    for (double hazard = 0.1; hazard < 3; hazard *= 1.8) {
+        const double age = age_at(hazard);
+        bulk_.spread = std::min(bulk_.spread, std::max(2 * std::exp(hazard) / (age * hazards_at(age).rate), 1e-4));
+    }
 
     // The density is a polynomial times exp(-H), so a piece may span only a few units of H.
     const std::span<const double> edges = table_.edges();
@@ -34,6 +40,25 @@ TabulatedLifetime::TabulatedLifetime(Table cumulative_hazard, double unit) : tab
         for (double k = 1; k <= pieces; ++k) breaks_.push_back(k == pieces ? end : start + (end - start) * k / pieces);
         hazard = next;
     }
+
+    // A kink shows as a run of ever narrower panels, or as a jump in the slope or the bend at an edge.
+    for (std::size_t j = 1; j + 1 < edges.size() && std::isfinite(trusted_hazard); ++j) {
+        const double step = 1e-6 * std::min(edges[j] - edges[j - 1], edges[j + 1] - edges[j]), at = table_(edges[j]);
+        double before = 0, after = 0;
+        table_(edges[j] - step, &before);
+        table_(edges[j] + step, &after);
+        const bool abrupt =
+            step < 1e-11 * edges[j] || std::abs(after - before) > 1e-3 * (after + before) + 1e-9 / edges[j];
+        if (abrupt && at < exhausted_hazard && (kinks_.empty() || edges[j] > kinks_.back() * (1 + 1e-4)))
+            kinks_.push_back(edges[j]);
+    }
+}
+
+std::unique_ptr<Lifetime> TabulatedLifetime::rival(double age) const {
+    if (std::isinf(trusted_hazard_) || (age <= table_.end() && table_(age) <= trusted_hazard_)) return nullptr;
+    auto other = std::make_unique<TabulatedLifetime>(table_.up_to(age_at(trusted_hazard_)), unit_, trusted_hazard_);
+    other->table_.set_final_slope(other->final_rate_ *= 3);
+    return other;
 }
 
 Profile TabulatedLifetime::profile(double digits, double) const {

@@ -9,10 +9,13 @@ namespace pywarr::PYWARR_ISA {
 /// Past the end of the table the hazard rate stays constant.
 class TabulatedLifetime final : public Lifetime {
 public:
-    TabulatedLifetime(Table cumulative_hazard, double unit);
+    /// The table is right up to `trusted_hazard`; further on, only in that the survival is negligible.
+    TabulatedLifetime(Table cumulative_hazard, double unit, double trusted_hazard = infinity);
 
     Profile profile(double digits, double tilt) const override;
     std::span<const double> breaks() const override { return breaks_; }
+    std::span<const double> kinks() const override { return kinks_; }
+    std::unique_ptr<Lifetime> rival(double age) const override;
     void log_age_density(const double* ages, const double* log_ages, std::size_t count,
                          double* densities) const override;
     Hazards hazards_at(double age) const override;
@@ -22,8 +25,8 @@ public:
 
 private:
     Table table_;
-    double final_rate_;
-    std::vector<double> breaks_;
+    double final_rate_, trusted_hazard_;
+    std::vector<double> breaks_, kinks_;
 };
 
 }  // namespace pywarr::PYWARR_ISA

@@ -193,6 +193,7 @@ private:
             const auto inverse = [&](std::size_t f) {
                 Inverse part = series[f].at({1.0 - turn.versine, turn.sine}, growth);
                 part.value += exact;
+                if (outlook_.has_kinks) part.truncation *= 6.0;
                 part.rounding += 4 * epsilon * abs(part.value);
                 return part;
             };

@@ -45,6 +45,8 @@ struct Outlook {
     double ripple;
     /// How far a relative error in the transform's ingredients is magnified in G.
     double sensitivity;
+    /// Whether G may have kinks, near which the series converges only as a power.
+    bool has_kinks = false;
 };
 
 /// A function G of time, known by its transform and smooth except at t = 0; or two, E N(t) and E N(t)^2.

@@ -11,21 +11,6 @@
 #include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
-namespace {
-
-/// Clenshaw's recurrence for a Chebyshev sum and its derivative in z.
-template <class Real, class Coefficient>
-std::pair<Real, Real> chebyshev_sum(std::size_t order, Real z, Coefficient coefficient) {
-    Real next(0.0), after(0.0), next_slope(0.0), after_slope(0.0);
-    const Real twice = z + z;
-    for (std::size_t m = order - 1; m > 0; --m) {
-        after_slope = std::exchange(next_slope, twice * next_slope + (next + next - after_slope));
-        after = std::exchange(next, twice * next + (coefficient(m) - after));
-    }
-    return {z * next + (coefficient(0) - after), z * next_slope + (next - after_slope)};
-}
-
-}  // namespace
 
 Table::Table(std::size_t order) : order_(order), cosines_(2 * (order - 1)) {
     for (std::size_t k = 0; k < cosines_.size(); ++k) {
@@ -74,6 +59,11 @@ void Table::append(double edge, std::span<const double> coefficients) {
     edges_.push_back(edge);
     coefficients_.insert(coefficients_.end(), coefficients.begin(), coefficients.end());
     end_value_ = std::accumulate(coefficients.rbegin(), coefficients.rend(), 0.0);
+}
+
+Table Table::up_to(double point) const {
+    const std::size_t panels = panel_of(point * (1 - 1e-14)) + 1;
+    return {std::span(edges_).first(panels + 1), std::span(coefficients_).first(panels * order_)};
 }
 
 std::size_t Table::panel_of(double point) const {

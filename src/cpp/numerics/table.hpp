@@ -3,9 +3,22 @@
 
 #include <cstddef>
 #include <span>
+#include <utility>
 #include <vector>
 
 namespace pywarr::PYWARR_ISA {
+
+/// Clenshaw's recurrence for a Chebyshev sum and its derivative in z.
+template <class Real, class Coefficient>
+std::pair<Real, Real> chebyshev_sum(std::size_t order, Real z, Coefficient coefficient) {
+    Real next(0.0), after(0.0), next_slope(0.0), after_slope(0.0);
+    const Real twice = z + z;
+    for (std::size_t m = order - 1; m > 0; --m) {
+        after_slope = std::exchange(next_slope, twice * next_slope + (next + next - after_slope));
+        after = std::exchange(next, twice * next + (coefficient(m) - after));
+    }
+    return {z * next + (coefficient(0) - after), z * next_slope + (next - after_slope)};
+}
 
 /// A function on [0, end()], continued beyond by a straight line.
 class Table {
@@ -26,6 +39,8 @@ public:
     /// Replaces a rate at those points by the function that it is the slope of.
     void accumulate(double edge, double* rates) const;
     void append(double edge, std::span<const double> coefficients);
+    /// The panels that start before `point`.
+    Table up_to(double point) const;
     void set_final_slope(double slope) { final_slope_ = slope; }
 
     /// Arrays are padded to whole SIMD vectors. `slopes` may be null, and `values` may be `points`.

@@ -14,6 +14,7 @@ namespace {
 /// A panel's end is at most this many times its start, which keeps it clear of a singularity at 0.
 constexpr double max_grading = 5;
 constexpr std::size_t max_coefficients = 8'000'000;
+constexpr double panel_work = 1000;
 constexpr double smallest_first_panel = 1e-250;
 
 class March {
@@ -36,6 +37,7 @@ public:
             // Two equal panels do better than a full one and a sliver.
             const double edge = room <= 1.1 * width ? furthest : start + std::min(width, room / 2);
             width = edge - start;
+            if (!(width > 0 && width < infinity) || !budget_.spend(panel_work)) return {};
             const std::size_t functions = solution_.functions.size();
             const double excess = try_panel(start, edge) / resolution_.tolerance;
             if (std::isnan(excess) || budget_.exhausted()) return {};

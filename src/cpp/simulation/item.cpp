@@ -3,6 +3,7 @@
 #include "core/parallel.hpp"
 #include "core/scratch.hpp"
 #include "kernels/life_source.hpp"
+#include "lifetimes/joint_table.hpp"
 #include "numerics/vector_math.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -23,6 +24,12 @@ std::function<PerAxis<double>(Random&)> read_pair_sampler(JointFamily family, Ar
         const PerAxis<std::shared_ptr<Lifetime>> lives{read_lifetime(arguments), read_lifetime(arguments)};
         return
             [=](Random& random) { return PerAxis<double>{draw_life(*lives[0], random), draw_life(*lives[1], random)}; };
+    }
+    if (family == JointFamily::tabulated) {
+        return [table = std::make_shared<JointTable>(arguments)](Random& random) {
+            const double age_share = random.uniform();
+            return table->quantiles(age_share, random.uniform());
+        };
     }
     std::array<double, 6> p{};
     std::generate_n(p.begin(),

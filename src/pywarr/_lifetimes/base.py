@@ -23,6 +23,7 @@ class Family(enum.IntEnum):
     LOGNORMAL = 2
     TRUNCATED_NORMAL = 3
     TWO_COMPONENT_SYSTEM = 4
+    TABULATED = 5
 
 
 class Function(enum.IntEnum):
@@ -106,9 +107,20 @@ class Lifetime(AnyLifetime):
         return run_kernel("lifetime_function", (points, function, *self._operands()), _FUNCTION_ACCURACY).report().value
 
 
+class LifetimeRule(InstanceOf):
+    """A lifetime of the given kind, or another library's distribution that converts to one."""
+
+    def check(self, name: str, value: Any) -> Any:
+        if value is not None and not isinstance(value, Model):
+            from .foreign import as_lifetime
+
+            value = as_lifetime(value) or value
+        return super().check(name, value)
+
+
 _EXAMPLE = "such as Weibull(shape=2, scale=3)"
-Life: TypeAlias = Annotated[Lifetime, InstanceOf(Lifetime, f"a lifetime in age alone, {_EXAMPLE}")]
-AnyLife: TypeAlias = Annotated[AnyLifetime, InstanceOf(AnyLifetime, f"a lifetime {_EXAMPLE}")]
+Life: TypeAlias = Annotated[Lifetime, LifetimeRule(Lifetime, f"a lifetime in age alone, {_EXAMPLE}")]
+AnyLife: TypeAlias = Annotated[AnyLifetime, LifetimeRule(AnyLifetime, f"a lifetime {_EXAMPLE}")]
 OptionalLife: TypeAlias = Annotated[
-    AnyLifetime | None, InstanceOf(AnyLifetime, f"a lifetime {_EXAMPLE}", optional=True)
+    AnyLifetime | None, LifetimeRule(AnyLifetime, f"a lifetime {_EXAMPLE}", optional=True)
 ]

@@ -10,18 +10,17 @@ from numpy.typing import ArrayLike
 from .._cover import Cover
 from .._kernel import Accuracy, check_size, run_kernel, stack_last
 from .._model import model
-from .._validation import COUNT, NOT_NAN, InstanceOf, Numbers, Numeric, Positive, Shape, common_shape, require
-from .base import AnyLifetime, Lifetime
-from .parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
+from .._validation import COUNT, NOT_NAN, Numbers, Numeric, Positive, Shape, common_shape, require
+from .base import AnyLifetime, Family, Lifetime, LifetimeRule
+from .parametric import TruncatedNormal, Weibull
 
 _FUNCTION_ACCURACY = Accuracy(rtol=1e-9, atol=1e-14)
 _CORRELATION = Numbers("above -1 and below 1", lambda x: abs(x) < 1, (-1, 1))
 _POSITIVE_CORRELATION = Numbers("at least 0 and below 1", lambda x: (x >= 0) & (x < 1), (0, 1))
-_FORMULAS = (Weibull, Gamma, Exponential, Lognormal, TruncatedNormal)
 
-_Margin: TypeAlias = Annotated[Lifetime, InstanceOf(_FORMULAS, "a built-in 1-D lifetime")]
-_WeibullMargin: TypeAlias = Annotated[Weibull, InstanceOf(Weibull, "a Weibull")]
-_NormalMargin: TypeAlias = Annotated[TruncatedNormal, InstanceOf(TruncatedNormal, "a TruncatedNormal")]
+_Margin: TypeAlias = Annotated[Lifetime, LifetimeRule(Lifetime, "a 1-D lifetime")]
+_WeibullMargin: TypeAlias = Annotated[Weibull, LifetimeRule(Weibull, "a Weibull")]
+_NormalMargin: TypeAlias = Annotated[TruncatedNormal, LifetimeRule(TruncatedNormal, "a TruncatedNormal")]
 
 
 class JointFamily(enum.IntEnum):
@@ -34,6 +33,7 @@ class JointFamily(enum.IntEnum):
     BETA_STACY = 4
     DOWNTON = 5
     PARETO = 6
+    TABULATED = 7
 
 
 class JointLifetime(AnyLifetime):
@@ -100,6 +100,10 @@ class Independent(JointLifetime):
     age: _Margin
     usage: _Margin
 
+    def _check(self) -> None:
+        if self._has_customers or Family.TWO_COMPONENT_SYSTEM in (self.age._operands()[0], self.usage._operands()[0]):
+            raise TypeError("a margin cannot be Accelerated or a TwoComponentSystem")
+
     def _operands(self) -> tuple[Any, ...]:
         return JointFamily.INDEPENDENT, *self.age._operands(), *self.usage._operands()
 
@@ -132,7 +136,7 @@ class BivariateWeibull(JointLifetime):
         margins = cls(age=age, usage=usage, delta=1.0)
         wanted = _POSITIVE_CORRELATION.check("rho", rho)
         common_shape({**margins._field_shapes(), "rho": np.shape(wanted)})
-        a, b = np.divide(1, age.shape), np.divide(1, usage.shape)
+        a, b = np.divide(1, margins.age.shape), np.divide(1, margins.usage.shape)
         spreads = np.sqrt(math.prod(np.expm1(gammaln(1 + 2 * p) - 2 * gammaln(1 + p)) for p in (a, b)))
 
         def correlation(delta: Any) -> Any:

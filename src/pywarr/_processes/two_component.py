@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from .._lifetimes.base import Family, Lifetime
+from .._lifetimes.base import Family, Lifetime, LifetimeRule
 from .._lifetimes.parametric import Exponential, Gamma
 from .._model import Model, model
 from .._validation import InstanceOf, NonNegative, Positive
@@ -40,7 +40,7 @@ class TwoComponentSystem(Lifetime):
     """
 
     component: Annotated[Kijima, InstanceOf(Kijima, "a Kijima process (q=0 is renewal and q=1 minimal repair)")]
-    damage: Annotated[Exponential | Gamma, InstanceOf((Exponential, Gamma), "an Exponential or a Gamma")]
+    damage: Annotated[Exponential | Gamma, LifetimeRule((Exponential, Gamma), "an Exponential or a Gamma")]
     wear: Annotated[GammaProcess, InstanceOf(GammaProcess, "a GammaProcess")]
     threshold: Positive
 

@@ -1,0 +1,77 @@
+// The entry point for the log-likelihood of failure records.
+#include <array>
+#include <utility>
+
+#include "core/budget.hpp"
+#include "entry/entries.hpp"
+#include "entry/question.hpp"
+#include "lifetimes/lifetime.hpp"
+#include "numerics/vector_math.hpp"
+
+namespace pywarr::PYWARR_ISA::entry {
+
+/// Each record is a gap that ends in a failure or is censored. `repairs` holds the type of the repair that
+/// began it, as an index into `degrees`, or -1 for a new item. A failure known only to lie within the last
+/// `windows[i] > 0` of its gap counts by that interval's probability.
+void log_likelihood(Arguments& arguments, Times, const Accuracy&, Results results) {
+    enum class Effect { scales_gaps, kijima_one, kijima_two };
+    const auto life = read_lifetime(arguments);
+    const Effect effect = arguments.choice<Effect>();
+    const auto degrees = arguments.list(), gaps = arguments.list(), failed = arguments.list(),
+               counts = arguments.list();
+    const auto repairs = arguments.list(), windows = arguments.list();
+
+    constexpr std::size_t block = 256;
+    std::array<double, block> starts, ends, lengths, units, failures, weights, at_start, at_end, rates;
+    double age = 0, scale = 1, previous_gap = 0, total = 0;
+    Budget budget;
+    for (std::size_t first = 0; first < gaps.size(); first += block) {
+        const std::size_t count = std::min(block, gaps.size() - first);
+        bool any_aged = false;
+        for (std::size_t i = 0; i < padded(count); ++i) {
+            const std::size_t k = first + std::min(i, count - 1);
+            if (repairs[k] < 0 || i >= count) {
+                age = 0;
+                scale = 1;
+            } else if (const double degree = degrees[static_cast<std::size_t>(repairs[k])];
+                       effect == Effect::scales_gaps) {
+                scale *= degree;
+            } else {
+                age = effect == Effect::kijima_one ? age + degree * previous_gap : degree * (age + previous_gap);
+            }
+            units[i] = 1 / (scale * life->unit());
+            previous_gap = lengths[i] = gaps[k] * units[i];
+            starts[i] = age;
+            failures[i] = failed[k];
+            weights[i] = i < count ? counts[k] : 0;
+            any_aged = any_aged || age > 0;
+            if (windows[k] > 0 && i < count) {
+                const double before = life->hazards_at((gaps[k] - windows[k]) * units[i]).cumulative;
+                total += std::exchange(weights[i], 0) *
+                         (std::log(-std::expm1(before - life->hazards_at(lengths[i]).cumulative)) - before);
+            }
+        }
+        for (std::size_t i = 0; i < count; i += lanes) {
+            store(&ends[i], max(load(&starts[i]) + load(&lengths[i]), Vec(1e-300)));
+            store(&at_start[i], Vec(0.0));
+        }
+        life->hazards(ends.data(), count, at_end.data(), rates.data());
+        if (any_aged) life->hazards(starts.data(), count, at_start.data(), nullptr);
+        Vec sum = 0.0;
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Vec length = load(&lengths[i]), rate = load(&rates[i]), start = load(&starts[i]),
+                      weight = load(&weights[i]);
+            // At a great age the difference of cumulative hazards is lost to rounding.
+            const Vec exposure = select(length < 1e-7 * start, length * rate,
+                                        load(&at_end[i]) - select(start > 0.0, load(&at_start[i]), Vec(0.0)));
+            const Vec log_rate =
+                select(load(&failures[i]) > 0.0, vlog(max(rate * load(&units[i]), Vec(0.0))), Vec(0.0));
+            sum += select(weight > 0.0, weight * (log_rate - exposure), Vec(0.0));
+        }
+        total += reduce_add(sum);
+        budget.spend(20 * block);
+    }
+    results[0] = {std::isfinite(total) ? total : -infinity};
+}
+
+}  // namespace pywarr::PYWARR_ISA::entry

@@ -1,0 +1,313 @@
+"""Maximum-likelihood fits of lifetimes and processes to failure records."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._estimate import warn
+from .._lifetimes.joint import BivariateWeibull
+from .._lifetimes.parametric import Weibull
+from .._model import Model, walk
+from .._processes.renewal import QuasiRenewal, Renewal
+from .._processes.virtual_age import Kijima, MinimalRepair
+from .._validation import COUNT, FloatArray, OneOf, describe
+from .likelihoods import LIFE_FORMS, Effect, Gaps, pair_log_likelihood, weibull_pair
+from .maximum import Likelihood, Maximum, climb_together, maximise
+from .records import Failures, read_failures
+
+_SCANNED_RECORDS = 5000
+_SCANNED_Q = np.array([0.003, 0.03, 0.12, 0.3, 0.6, 0.85, 1, 1.2, 2.5, 7, 25])
+_SCANNED_DEGREES = np.array([0.3, 0.7, 0.95, 1, 1.3])
+
+
+class FitWarning(UserWarning):
+    """A fit is usable, but something about it should be known."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """The outcome of `fit`.
+
+    Attributes
+    ----------
+    model : lifetime or process
+        The fitted model.
+    log_likelihood, aic : float
+        The maximum, and Akaike's criterion: lower is better among fits to the same records.
+    std_errors : dict
+        The standard error of each parameter, by dotted path; NaN for one that lies on its boundary.
+    repair_types : tuple of str
+        With ``by_repair``, the repair that each entry of the model's degree belongs to.
+    """
+
+    model: Any
+    log_likelihood: float
+    aic: float
+    std_errors: dict[str, Any]
+    repair_types: tuple[str, ...] = ()
+    _peak: Maximum = field(repr=False)
+    _build: Callable[[FloatArray], Any] = field(repr=False)
+
+    def draws(self, n: int, seed: int | np.random.Generator | None = None) -> Any:
+        """The model with ``n`` plausible values of each parameter, along a new first axis.
+
+        They come from the Normal approximation to the likelihood in the logarithms of the parameters. Any quantity
+        of the result is then a sample of what that quantity may truly be.
+        """
+        assert self._peak.covariance is not None
+        noise = np.random.default_rng(seed).standard_normal((COUNT.check("n", n), len(self._peak.point)))
+        return self._build(self._peak.point + noise @ np.linalg.cholesky(self._peak.covariance).T)
+
+
+def fit(data: Any, model: type, *, life: type = Weibull, kind: int = 1, by_repair: bool = False) -> Fit:
+    """Fit a lifetime or a process by maximum likelihood, with right censoring.
+
+    Parameters
+    ----------
+    data : Failures, path or pandas.DataFrame
+        The records; see `read_failures`.
+    model : class
+        A 1-D lifetime or `BivariateWeibull`, which describe each unit's first failure; or `Renewal`, `MinimalRepair`,
+        `Kijima` or `QuasiRenewal`, which describe whole histories.
+    life : class
+        The lifetime family of a process.
+    kind : {1, 2}
+        The kind of a `Kijima` process.
+    by_repair : bool
+        Give each repair type its own degree, or ``q``. That field is then an array, in the order of ``repair_types``.
+
+    Raises
+    ------
+    ValueError
+        If the records cannot determine the model. The message says why, and names a row where one is the cause.
+    """
+    records = data if isinstance(data, Failures) else read_failures(data)
+    processes = (Renewal, MinimalRepair, Kijima, QuasiRenewal)
+    for name, value, options in (
+        ("model", model, (*LIFE_FORMS, BivariateWeibull, *processes)),
+        ("life", life, tuple(LIFE_FORMS)),
+    ):
+        if not any(value is option for option in options):
+            raise TypeError(
+                f"{name} must be one of the classes {', '.join(option.__name__ for option in options)}, got "
+                f"{describe(value)}"
+            )
+    if by_repair and model not in (Kijima, QuasiRenewal):
+        raise ValueError("by_repair needs a model with a degree of repair: QuasiRenewal or Kijima")
+    if not records.failed.any():
+        raise ValueError(
+            "there are no failures, so no lifetime can be estimated; check that the event column has 1 for a failure"
+        )
+    _refuse_rows(
+        records,
+        records.failed & (records.time == 0),
+        "a failure at time 0 has no likelihood; give it a small age, or drop it",
+    )
+    if model is BivariateWeibull:
+        return _fit_pair(records)
+    if model in LIFE_FORMS:
+        return _fit_without_degree(records, Gaps.of(records, by_repair=False).where(records.is_first), model, None)
+    if records.has_histories:
+        _refuse_rows(
+            records, ~np.isnan(records.after), "a failure known only within an interval cannot be part of a history"
+        )
+    gaps = Gaps.of(records, by_repair=by_repair)
+    if model in (Renewal, QuasiRenewal):
+        remedy = "use Kijima or MinimalRepair, or separate the two"
+        _refuse_rows(
+            records,
+            _repeats(gaps),
+            f"a second failure at the same time leaves {model.__name__} no likelihood; {remedy}",
+        )
+    if model in (Renewal, MinimalRepair):
+        return _fit_without_degree(records, gaps, life, model)
+    return _fit_degree(records, gaps, life, model, OneOf(1, 2).check("kind", kind), by_repair)
+
+
+def _repeats(gaps: Gaps) -> Any:
+    return (gaps.lengths == 0) & (gaps.failed == 1)
+
+
+def _refuse_rows(records: Failures, bad: Any, reason: str) -> None:
+    if bad.any():
+        raise ValueError(f"row {records.rows[bad.argmax()]}: {reason}")
+
+
+def _build_life(life: Any, process: Any, parameters: FloatArray) -> Any:
+    fitted = life(**LIFE_FORMS[life].fields(parameters))
+    return fitted if process is None else process(life=fitted)
+
+
+def _build_process(life: Any, process: Any, fixed: dict[str, Any], by_repair: bool, parameters: FloatArray) -> Any:
+    size = LIFE_FORMS[life].size
+    degrees = np.exp(parameters[..., size:] if by_repair else parameters[..., size])
+    fitted = _build_life(life, None, parameters[..., None, :] if by_repair and parameters.ndim > 1 else parameters)
+    return process(life=fitted, **fixed, **{"q" if process is Kijima else "degree": degrees})
+
+
+def _build_pair(parameters: FloatArray) -> BivariateWeibull:
+    return weibull_pair(parameters, _delta(parameters))
+
+
+def _delta(parameters: FloatArray) -> Any:
+    return 1 / (1 + np.exp(np.minimum(-parameters[..., 4], 30))) if parameters.shape[-1] == 5 else 1.0
+
+
+def _peak_from(likelihood: Likelihood, start: FloatArray) -> Maximum:
+    return maximise(likelihood, climb_together(likelihood, start[None], 30)[0][0])
+
+
+def _fit_without_degree(records: Failures, gaps: Gaps, life: Any, process: Any) -> Fit:
+    form, effect = LIFE_FORMS[life], Effect.KIJIMA_ONE if process is MinimalRepair else Effect.SCALES_GAPS
+    peak = _peak_from(lambda parameters: gaps.log_likelihood(form, effect, parameters, np.ones(1)), gaps.start(form))
+    return _result(records, gaps, peak, functools.partial(_build_life, life, process), life.__name__)
+
+
+def _fit_degree(records: Failures, gaps: Gaps, life: Any, process: Any, kind: int, by_repair: bool) -> Fit:
+    types = _checked_repair_types(records, gaps) if by_repair else ()
+    if not (gaps.failed[~records.is_first] == 1).any():
+        raise ValueError(
+            "no system failed again after a repair, so the degree of repair cannot be estimated; histories "
+            "need a system column"
+        )
+    form, effect = LIFE_FORMS[life], Effect(kind) if process is Kijima else Effect.SCALES_GAPS
+    if process is Kijima and form.shape_name is None:
+        raise ValueError("an Exponential life does not age, so q cannot be estimated")
+    grid, count = _SCANNED_Q if process is Kijima else _SCANNED_DEGREES, max(len(types), 1)
+
+    def likelihood(parameters: FloatArray) -> FloatArray:
+        return gaps.log_likelihood(form, effect, parameters, np.exp(np.clip(parameters[..., form.size :], -700, 700)))
+
+    # The likelihood can have several peaks in the degree, so each peak of its profile is climbed.
+    some, degrees = gaps.where(slice(_SCANNED_RECORDS)), np.repeat(grid[:, None, None], count, axis=2)
+    some = some if (some.failed[some.repairs >= 0] == 1).sum() > 200 else gaps
+    starts, profile = climb_together(
+        lambda parameters: some.log_likelihood(form, effect, parameters, degrees),
+        np.tile(gaps.start(form), (len(grid), 1)),
+        12,
+    )
+    repeats, padded = _repeats(gaps), np.pad(profile, 1, constant_values=-np.inf)
+    summits = np.flatnonzero((profile >= padded[:-2]) & (profile >= padded[2:]) & np.isfinite(profile))
+    summits = summits[summits > 0] if repeats.any() else summits[profile[summits] > profile.max() - 30]
+    peaks = [maximise(likelihood, np.append(starts[k], np.log(degrees[k, 0]))) for k in summits]
+    fixed: dict[str, Any] = {"kind": kind} if process is Kijima else {}
+    if repeats.any():
+        peaks = [peak for peak in peaks if peak.covariance is not None]
+        cause = "a second failure at the same time makes the likelihood unbounded as q falls to 0"
+        _refuse_rows(
+            records, repeats & (not peaks), f"{cause}, and it has no other peak; use MinimalRepair, or separate the two"
+        )
+        warn(f"row {records.rows[repeats.argmax()]}: {cause}; this fit is its best local peak", FitWarning)
+    best = max(peaks, key=lambda peak: peak.value, default=Maximum(starts[0], -np.inf, None))
+
+    if (
+        process is Kijima
+        and not repeats.any()
+        and best.covariance is None
+        and np.all(best.point[form.size :] < 0)
+        and not by_repair
+    ):
+        as_new = _peak_from(lambda parameters: gaps.log_likelihood(form, effect, parameters, np.zeros(1)), starts[0])
+        if as_new.value > best.value - 1e-3:
+            build = functools.partial(_build_life, life, functools.partial(Kijima, q=0.0, **fixed))
+            return _result(records, gaps, as_new, build, "Kijima", on_boundary="q")
+    return _result(
+        records,
+        gaps,
+        best,
+        functools.partial(_build_process, life, process, fixed, by_repair),
+        process.__name__,
+        types=types,
+    )
+
+
+def _checked_repair_types(records: Failures, gaps: Gaps) -> tuple[str, ...]:
+    if not records.repair_types:
+        raise ValueError("by_repair needs a column that gives the type of each repair, such as 'repair_type'")
+    _refuse_rows(records, np.roll(~records.is_first, -1) & (records.repair < 0), "this failure has no repair type")
+    for code, name in enumerate(records.repair_types):
+        if not (gaps.failed[gaps.repairs == code] == 1).any():
+            raise ValueError(f"no system failed again after the repair '{name}', so its degree cannot be estimated")
+    return records.repair_types
+
+
+def _fit_pair(records: Failures) -> Fit:
+    measured = records.is_first & ~np.isnan(records.usage)
+    if not (measured & records.failed).any():
+        raise ValueError("BivariateWeibull needs the usage at failure, in a column such as 'usage' or 'mileage'")
+    _refuse_rows(
+        records,
+        measured & records.failed & (records.usage == 0),
+        "a failure at usage 0 has no likelihood; leave the cell empty",
+    )
+    gaps, form, likelihood = Gaps.of(records, by_repair=False), LIFE_FORMS[Weibull], pair_log_likelihood(records)
+    by_age, by_usage = (
+        gaps.where(records.is_first),
+        gaps._replace(lengths=records.usage, windows=0 * gaps.windows).where(measured),
+    )
+    margins = [
+        _peak_from(
+            functools.partial(some.log_likelihood, form, Effect.SCALES_GAPS, degrees=np.ones(1)), some.start(form)
+        ).point
+        for some in (by_age, by_usage)
+    ]
+    independent = maximise(lambda parameters: likelihood(parameters, 1.0), np.concatenate(margins))
+    dependent = maximise(lambda parameters: likelihood(parameters, _delta(parameters)), np.append(independent.point, 0))
+    if dependent.covariance is None and independent.value > dependent.value - 1e-3:
+        return _result(records, by_age, independent, _build_pair, "BivariateWeibull", on_boundary="delta")
+    return _result(records, by_age, dependent, _build_pair, "BivariateWeibull")
+
+
+def _result(
+    records: Failures,
+    gaps: Gaps,
+    peak: Maximum,
+    build: Callable[[FloatArray], Model],
+    name: str,
+    *,
+    on_boundary: str | None = None,
+    types: tuple[str, ...] = (),
+) -> Fit:
+    failures, size = gaps.failed @ gaps.counts, len(peak.point)
+    if peak.covariance is None:
+        first = records.rows[records.failed.argmax()]
+        if len(np.unique(gaps.lengths[gaps.failed == 1])) == 1:
+            raise ValueError(
+                f"row {first}: failures at this one age cannot determine a {name}; fit an Exponential, or add records"
+            )
+        raise ValueError(
+            f"the likelihood of a {name} has no peak for these records, but rises as a parameter runs off; "
+            "try a simpler or another model"
+        )
+    if failures < size:
+        warn(
+            f"row {records.rows[records.failed.argmax()]}: {failures:g} failure(s) barely determine {size} "
+            "parameters; see std_errors",
+            FitWarning,
+        )
+
+    def numbers_at(point: FloatArray) -> dict[str, Any]:
+        return {path: value for path, _, value in walk(build(point)) if isinstance(value, float | np.ndarray)}
+
+    centre, moved = (
+        numbers_at(peak.point),
+        [numbers_at(peak.point + 1e-6 * shift) for shift in np.linalg.cholesky(peak.covariance).T],
+    )
+    errors = {
+        path: np.sqrt(sum((other[path] - value) ** 2 for other in moved)) / 1e-6 for path, value in centre.items()
+    }
+    return Fit(
+        model=build(peak.point),
+        log_likelihood=peak.value,
+        aic=2 * (size + (on_boundary is not None)) - 2 * peak.value,
+        std_errors={
+            path: np.nan if path == on_boundary else error if np.ndim(error) else float(error)
+            for path, error in errors.items()
+        },
+        repair_types=types,
+        _peak=peak,
+        _build=build,
+    )

@@ -1,0 +1,121 @@
+"""The parameters and log-likelihood of each model that can be fitted."""
+
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernel import Accuracy, run_kernel
+from .._lifetimes.base import Family
+from .._lifetimes.joint import BivariateWeibull
+from .._lifetimes.parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
+from .._validation import FloatArray
+from .records import Failures
+
+
+class Effect(enum.IntEnum):
+    """What a repair does; mirrors ``Effect`` in ``likelihood.cpp``."""
+
+    SCALES_GAPS = 0
+    KIJIMA_ONE = 1
+    KIJIMA_TWO = 2
+
+
+class LifeForm(NamedTuple):
+    """A family in unbounded parameters: the logarithm of the scale comes last, and a shape or location before it."""
+
+    family: Family
+    shape_name: str | None
+
+    @property
+    def size(self) -> int:
+        return 1 + (self.shape_name is not None)
+
+    def fields(self, parameters: FloatArray) -> dict[str, Any]:
+        scale = np.exp(np.clip(parameters[..., self.size - 1], -600, 600))
+        if self.shape_name is None:
+            return {"scale": scale}
+        shape = parameters[..., 0] * scale if self.shape_name == "loc" else np.exp(np.clip(parameters[..., 0], -14, 14))
+        return {self.shape_name: shape, "scale": scale}
+
+
+LIFE_FORMS: dict[Any, LifeForm] = {
+    Weibull: LifeForm(Family.WEIBULL, "shape"),
+    Gamma: LifeForm(Family.GAMMA, "shape"),
+    Lognormal: LifeForm(Family.LOGNORMAL, "sigma"),
+    TruncatedNormal: LifeForm(Family.TRUNCATED_NORMAL, "loc"),
+    Exponential: LifeForm(Family.WEIBULL, None),
+}
+
+
+class Gaps(NamedTuple):
+    """The records as ``log_likelihood`` in C++ reads them."""
+
+    lengths: FloatArray
+    failed: FloatArray
+    counts: FloatArray
+    repairs: FloatArray
+    windows: FloatArray
+
+    @staticmethod
+    def of(data: Failures, *, by_repair: bool) -> "Gaps":
+        lengths = np.where(data.is_first, data.time, np.diff(data.time, prepend=0))
+        repairs = np.where(data.is_first, -1, np.roll(data.repair, 1) if by_repair else 0)
+        return Gaps(
+            lengths, data.failed.astype(float), data.count, repairs.astype(float), np.nan_to_num(data.time - data.after)
+        )
+
+    def where(self, selection: Any) -> "Gaps":
+        return Gaps(*(np.ascontiguousarray(column[selection]) for column in self))
+
+    def log_likelihood(self, form: LifeForm, effect: Effect, parameters: FloatArray, degrees: FloatArray) -> FloatArray:
+        fields = form.fields(parameters)
+        life = (form.family, fields.get(form.shape_name or "", 1.0), fields["scale"])
+        operands = (0.0, *life, effect, [degrees], *([column] for column in self))
+        values: FloatArray = run_kernel(
+            "log_likelihood", operands, Accuracy(threads=1 if len(self.lengths) < 10_000 else None)
+        ).value
+        return values
+
+    def start(self, form: LifeForm) -> FloatArray:
+        """The exponential fit, or the family's nearest member."""
+        return np.array([0.0, np.log(self.lengths @ self.counts / (self.failed @ self.counts))])[-form.size :]
+
+
+def weibull_pair(parameters: FloatArray, delta: Any) -> BivariateWeibull:
+    age, usage = (Weibull(**LIFE_FORMS[Weibull].fields(parameters[..., k : k + 2])) for k in (0, 2))
+    return BivariateWeibull(age=age, usage=usage, delta=delta)
+
+
+def pair_log_likelihood(data: Failures) -> Callable[[FloatArray, Any], FloatArray]:
+    """A unit whose usage is unknown counts by its age alone; an intact one has outlasted both its age and its usage."""
+    known = data.is_first & ~np.isnan(data.usage)
+    by_age = Gaps.of(data, by_repair=False).where(data.is_first & ~known)
+    failures, survivors = (
+        (data.time[rows], data.usage[rows], data.count[rows]) for rows in (known & data.failed, known & ~data.failed)
+    )
+
+    def with_usage(parameters: FloatArray, delta: float) -> float:
+        life = weibull_pair(parameters, delta)
+        age, usage, counts = survivors
+        hazards = [
+            np.log(values / margin.scale) * margin.shape / delta
+            for values, margin in ((age, life.age), (usage, life.usage))
+        ]
+        return float(life._log_density(*failures[:2]) @ failures[2] - np.exp(delta * np.logaddexp(*hazards)) @ counts)
+
+    def likelihood(parameters: FloatArray, delta: Any) -> FloatArray:
+        shape = parameters.shape[:-1]
+        with np.errstate(all="ignore"):
+            values = np.reshape(
+                list(
+                    map(with_usage, parameters.reshape(-1, parameters.shape[-1]), np.broadcast_to(delta, shape).ravel())
+                ),
+                shape,
+            )
+        if len(by_age.lengths):
+            values = values + by_age.log_likelihood(LIFE_FORMS[Weibull], Effect.SCALES_GAPS, parameters, np.ones(1))
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    return likelihood

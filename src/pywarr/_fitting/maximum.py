@@ -1,0 +1,91 @@
+"""Maximising a log-likelihood that is evaluated for many parameter vectors at once."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._validation import FloatArray
+
+Likelihood = Callable[[FloatArray], FloatArray]
+"""The parameters, all unbounded and of order 1, run along the last axis."""
+
+_STEP = 2e-4
+
+
+class Maximum(NamedTuple):
+    point: FloatArray
+    value: float
+    covariance: FloatArray | None
+    """None unless this is a true peak."""
+
+
+@functools.cache
+def _stencil(size: int) -> FloatArray:
+    axes, (rows, columns) = np.eye(size), np.triu_indices(size, 1)
+    both = axes[rows] + axes[columns]
+    return _STEP * np.concatenate([np.zeros((1, size)), axes, -axes, both, -both])
+
+
+def _derivatives(likelihood: Likelihood, points: FloatArray) -> tuple[Any, Any, Any]:
+    """The value, gradient and Hessian at each point, by central differences."""
+    size = points.shape[-1]
+    values = likelihood(points[..., None, :] + _stencil(size))
+    usable = np.asarray(np.isfinite(values).all(axis=-1))
+    rise = np.where(usable[..., None], values, 0) - np.where(usable, values[..., 0], 0)[..., None]
+    up, down, (rows, columns) = rise[..., 1 : size + 1], rise[..., size + 1 : 2 * size + 1], np.triu_indices(size, 1)
+    bends, pairs = up + down, rise[..., 2 * size + 1 :].reshape(*rise.shape[:-1], 2, -1).sum(axis=-2)
+    hessian = bends[..., None] * np.eye(size)
+    hessian[..., rows, columns] = hessian[..., columns, rows] = (pairs - bends[..., rows] - bends[..., columns]) / 2
+    return np.where(usable, values[..., 0], -np.inf), (up - down) / (2 * _STEP), hessian / _STEP**2
+
+
+def climb_together(likelihood: Likelihood, points: FloatArray, iterations: int) -> tuple[FloatArray, FloatArray]:
+    """A few damped Newton steps for each row of ``points``: enough to rank the rows and start SciPy near a peak."""
+    lengths, rows = np.array([0.0, 1.0, 0.3, 0.03]), np.arange(len(points))
+    for _ in range(iterations):
+        _, gradient, hessian = _derivatives(likelihood, points)
+        curvatures, directions = np.linalg.eigh(hessian)
+        along = np.einsum("nji,nj->ni", directions, gradient)
+        step = np.einsum("nij,nj->ni", directions, along / np.maximum(np.abs(curvatures), np.abs(along) + 1e-300))
+        trials = points[:, None] + step[:, None] * lengths[:, None]
+        scores = likelihood(trials)
+        points, values = trials[rows, scores.argmax(axis=1)], scores.max(axis=1)
+        if np.all((values <= scores[:, 0] + 0.02) | (values < values.max() - 300)):
+            break
+    return points, values
+
+
+def maximise(likelihood: Likelihood, start: FloatArray) -> Maximum:
+    from scipy.optimize import minimize
+
+    @functools.lru_cache(maxsize=4)
+    def at(point: tuple[float, ...]) -> tuple[Any, Any, Any]:
+        value, gradient, hessian = _derivatives(likelihood, np.array(point))
+        return min(-value, 1e300), -gradient, -hessian
+
+    def remaining_gain(point: FloatArray) -> float:
+        _, gradient, hessian = at(tuple(point))
+        return (
+            float(gradient @ np.linalg.solve(hessian, gradient) / 2) if np.linalg.eigvalsh(hessian)[0] > 0 else np.inf
+        )
+
+    def stop_at_peak(point: FloatArray) -> None:
+        if remaining_gain(point) < 1e-11 + 1e-15 * abs(at(tuple(point))[0]):
+            raise StopIteration
+
+    with np.errstate(all="ignore"):
+        point = minimize(
+            lambda x: at(tuple(x))[:2],
+            start,
+            jac=True,
+            hess=lambda x: at(tuple(x))[2],
+            method="trust-exact",
+            callback=stop_at_peak,
+            options={"gtol": 1e-9, "maxiter": 100, "max_trust_radius": 3.0},
+        ).x
+    value, _, hessian = at(tuple(point))
+    # A curvature this small means a standard error of a factor exp(20), or is only rounding.
+    peaked = remaining_gain(point) < 1e-5 and np.linalg.eigvalsh(hessian)[0] > 2.5e-3 + 1e-7 * abs(value)
+    return Maximum(point, -float(value), np.linalg.inv(hessian) if peaked else None)

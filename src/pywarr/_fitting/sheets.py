@@ -1,0 +1,205 @@
+"""Finding the table in a CSV file, a workbook or a DataFrame, and recognising its columns."""
+
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas
+
+from .._extras import optional_module
+from .._text import decode
+from .._validation import describe, suggestion
+
+MAX_FILE_BYTES = 2**31
+_HEADER_WITHIN = 50
+_DELIMITERS = ",;\t|"
+
+_NAMES = {
+    "time": (
+        "time, age, life, lifetime, duration, time to failure, failure time, ttf, days, hours, weeks, "
+        "months, years, cycles"
+    ),
+    "after": "after, last ok, last inspection, interval start",
+    "event": "event, failed, failure, status, state",
+    "censored": "censored, suspended, suspension",
+    "system": "system, system id, unit, unit id, id, serial, serial number, asset, vehicle, machine, engine, item",
+    "count": "count, quantity, qty, frequency, units",
+    "usage": "usage, mileage, miles, km, kilometres, kilometers, odometer, distance",
+    "repair": "repair, repair type, type of repair",
+    "sale_date": (
+        "sale date, date of sale, date sold, sold, sold on, start date, purchase date, install date, in service date"
+    ),
+    "failure_date": "failure date, date of failure, date failed, failed on, claim date, event date, date",
+    "end_date": "end date, observed until, last seen, censor date",
+    "ship_month": "ship month, shipment month",
+    "shipped": "shipped",
+}
+ROLES = tuple(_NAMES)
+
+
+class Sheet(NamedTuple):
+    cells: pandas.DataFrame
+    """Indexed by the row's number in the file, or by its label in a DataFrame."""
+    columns: dict[str, Any]
+    """The label of the column that plays each role."""
+    delimiter: str | None = None
+
+
+def read_sheet(source: Any, chosen: Mapping[str, str], sheet: str | None) -> Sheet:
+    if isinstance(source, pandas.DataFrame):
+        cells = source.set_axis(list(map(str, source.columns)), axis=1)
+        return _without_empty_rows(Sheet(cells, _roles(list(cells.columns), chosen)))
+    path = Path(source)
+    with path.open("rb") as file:
+        content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise ValueError(f"a file of records may have at most {MAX_FILE_BYTES // 2**30} GB")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("this is an old .xls workbook; save it as .xlsx or .csv")
+    return _without_empty_rows(
+        _from_workbook(content, chosen, sheet)
+        if content.startswith(b"PK\x03\x04")
+        else _from_text(decode(content), chosen)
+    )
+
+
+def _plain(name: object) -> str:
+    """Lower case, without a unit in brackets, and with single spaces for any separator."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", str(name)))
+    return " ".join(re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*?[)\]]", " ", text)).lower().split())
+
+
+def _matches(header: list[str], chosen: Mapping[str, str]) -> dict[str, list[str]]:
+    found = {role: [label for label in header if _plain(label) == _plain(name)] for role, name in chosen.items()}
+    taken = {label for labels in found.values() for label in labels}
+    for role, names in _NAMES.items():
+        if role not in chosen:
+            known = names.replace(" ", "").split(",")
+            labels = [label for label in header if _plain(label).replace(" ", "") in known and label not in taken]
+            found[role] = [label for label in labels if _plain(label) == _plain(role)] or labels
+    return found
+
+
+def _is_header(cells: list[str], chosen: Mapping[str, str]) -> bool:
+    found = _matches(cells, chosen)
+    return bool(
+        found["time"] or (found["sale_date"] and found["failure_date"]) or (found["ship_month"] and found["shipped"])
+    )
+
+
+def _roles(header: list[str], chosen: Mapping[str, str]) -> dict[str, Any]:
+    found = _matches(header, chosen)
+    for role, labels in found.items():
+        if role in chosen and not labels:
+            raise ValueError(f"there is no column '{chosen[role]}'; {suggestion(chosen[role], header)}")
+        if len(labels) > 1:
+            raise ValueError(
+                f"the columns {' and '.join(map(repr, labels))} could each be the {role}; name one with {role}="
+            )
+    if not _is_header(header, chosen):
+        raise ValueError(f"no column holds the time among {describe(header)}; call it 'time', or name it with time=")
+    return {role: labels[0] for role, labels in found.items() if labels}
+
+
+def _from_text(text: str, chosen: Mapping[str, str]) -> Sheet:
+    lines = text.split("\n", _HEADER_WITHIN)
+    candidates = []
+    for number, line in enumerate(lines[:_HEADER_WITHIN]):
+        splits = {
+            mark: next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True), []) for mark in _DELIMITERS
+        }
+        delimiter = max(splits, key=lambda mark: len(splits[mark]))
+        candidates.append((number, delimiter, [cell.strip() for cell in splits[delimiter]]))
+    number, delimiter, header = _best_header(candidates, chosen)
+    columns, rest = _roles(header, chosen), "\n".join(lines[number + 1 :])
+    # With a single column, a comma can only be part of a number.
+    delimiter = delimiter if len(header) > 1 else ";"
+    names = [
+        *(
+            f"{label} {k}" if label not in columns.values() and header.count(label) > 1 else label
+            for k, label in enumerate(header)
+        ),
+        "\0",
+    ]
+    try:
+        options: dict[str, Any] = {
+            "dtype": str,
+            "keep_default_na": False,
+            "skip_blank_lines": False,
+            "skipinitialspace": True,
+        }
+        cells = pandas.read_csv(
+            io.StringIO(delimiter * len(header) + "\n" + rest), sep=delimiter, names=names, **options
+        )
+    except pandas.errors.ParserError as error:
+        detail = re.sub(
+            r"line (\d+)", lambda match: f"row {int(match[1]) + number}", str(error).rpartition("error: ")[2].strip()
+        )
+        raise ValueError(f"the rows do not match the header: {detail}") from None
+    cells.index += number + 1
+    if (extra := cells.pop("\0").fillna("").str.strip() != "").any():
+        raise ValueError(
+            f"row {extra.idxmax()} has more cells than the header; a number with a comma in it needs quotes"
+        )
+    return Sheet(cells, columns, delimiter)
+
+
+def _best_header(candidates: list[tuple[int, Any, list[str]]], chosen: Mapping[str, str]) -> tuple[int, Any, list[str]]:
+    """The row that names the most columns, so that a title such as "Hours" above it is passed over."""
+    if not any(any(header) for _, _, header in candidates):
+        raise ValueError("the file is empty")
+    return max(
+        candidates,
+        key=lambda row: (
+            _is_header(row[2], chosen),
+            sum(map(bool, _matches(row[2], chosen).values())),
+            sum(map(bool, row[2])),
+        ),
+    )
+
+
+def _from_workbook(content: bytes, chosen: Mapping[str, str], sheet: str | None) -> Sheet:
+    optional_module("openpyxl", "data")
+    try:
+        sheets = pandas.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object, engine="openpyxl")
+    except (zipfile.BadZipFile, KeyError):
+        raise ValueError("this is not a readable .xlsx workbook") from None
+    if sheet is not None and sheet not in sheets:
+        raise ValueError(f"there is no sheet '{sheet}'; {suggestion(sheet, sheets)}")
+    tables = {}
+    for name, cells in sheets.items():
+        rows = [
+            (k, None, [str(cell).strip() for cell in row])
+            for k, row in enumerate(cells.head(_HEADER_WITHIN).fillna("").to_numpy())
+        ]
+        if rows and sheet in (None, name):
+            tables[name] = _best_header(rows, chosen)
+    usable = [name for name, (_, _, header) in tables.items() if _is_header(header, chosen)] or list(tables)[:1]
+    if len(usable) != 1:
+        raise ValueError(
+            f"the sheets {', '.join(map(repr, usable))} all hold records; choose one with sheet="
+            if usable
+            else "the workbook is empty"
+        )
+    number, _, header = tables[usable[0]]
+    cells = sheets[usable[0]].iloc[number + 1 :].set_axis(header, axis=1)
+    return Sheet(cells.set_axis(cells.index + 1), _roles(header, chosen))
+
+
+def _without_empty_rows(sheet: Sheet) -> Sheet:
+    def tidy(column: pandas.Series) -> pandas.Series:
+        if column.dtype.kind in "fiubM":
+            return column
+        if column.dtype == object:
+            return column.map(lambda cell: (cell.strip() or None) if isinstance(cell, str) else cell)
+        stripped = column.astype("string").str.strip()
+        return stripped.where(stripped != "")
+
+    cells = sheet.cells if "shipped" in sheet.columns else sheet.cells[list(dict.fromkeys(sheet.columns.values()))]
+    cells = pandas.DataFrame({label: tidy(column) for label, column in cells.items()}, index=cells.index)
+    return sheet._replace(cells=cells[cells.notna().any(axis=1).to_numpy()])

@@ -1,0 +1,195 @@
+"""Piecewise Chebyshev tables of other libraries' distributions. Each round of refinement is one call to the
+distribution."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._validation import FloatArray
+
+MAX_PANELS = 20_000
+MAX_JOINT_PANELS = 100
+
+_ORDER = 16
+_NODES = (1 - np.cos(np.pi * np.arange(_ORDER) / (_ORDER - 1))) / 2
+_ANALYSIS = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, _ORDER - 1))
+_PROBES: FloatArray = np.ldexp(np.ones(661), np.arange(-330, 331))
+_NARROWEST = 1e-11
+_LAST_HAZARD = 600.0
+
+
+class HazardTable(NamedTuple):
+    """The cumulative hazard, with ages in multiples of ``unit``."""
+
+    unit: float
+    edges: FloatArray
+    coefficients: FloatArray
+    trusted_hazard: float
+    """Past this the table has the survival to 1e-14, but not the hazard itself."""
+    greatest_age: float
+
+
+class JointTable(NamedTuple):
+    edges: tuple[FloatArray, FloatArray]
+    coefficients: FloatArray
+    bulks: tuple[float, ...]
+
+
+def _probabilities(function: Callable[..., Any], name: str, *points: FloatArray) -> FloatArray:
+    # The search for the range goes far outside it, where overflow is expected.
+    with np.errstate(all="ignore"):
+        values = np.asarray(function(*(array.ravel() for array in points)), dtype=np.float64)
+    if values.size != points[0].size:
+        raise ValueError(
+            f"{name} must return one value for each point, got shape {values.shape} for {points[0].size}; "
+            "its parameters cannot be arrays"
+        )
+    if (outside := (values < -1e-12) | (values > 1 + 1e-12)).any():
+        at = np.argmax(outside.ravel())
+        raise ValueError(
+            f"{name} must stay within [0, 1], got {values.flat[at]:g} at "
+            f"{' and '.join(f'{array.flat[at]:g}' for array in points)}"
+        )
+    return np.clip(values.reshape(points[0].shape), 0, 1)
+
+
+def _require_rising(cdf: FloatArray, ages: FloatArray, name: str) -> None:
+    """Along the last axis."""
+    if (falls := np.diff(cdf) < -1e-11).any():
+        at = np.unravel_index(np.argmax(falls), falls.shape)
+        raise ValueError(
+            f"the CDF from {name} must not fall, but goes from {cdf[..., :-1][at]:.6g} at {ages[..., :-1][at]:.6g} "
+            f"to {cdf[..., 1:][at]:.6g} at {ages[..., 1:][at]:.6g}"
+        )
+
+
+def _useful_range(cdf: FloatArray, name: str, tail: float) -> slice:
+    """The probes from the last with a negligible CDF to the first with a negligible rest."""
+    known = np.isfinite(cdf)
+    _require_rising(cdf[known], _PROBES[known], name)
+    low, high = np.flatnonzero(cdf <= tail), np.flatnonzero(cdf >= 1 - max(tail, 1e-15))
+    if not low.size:
+        raise ValueError(
+            f"a lifetime must be positive, but {name} gives probability {np.nanmin(cdf, initial=1):.3g} to "
+            "ages near 0 or below; "
+            "truncate it at 0, as TruncatedNormal does"
+        )
+    if not high.size:
+        raise ValueError(
+            f"the CDF from {name} must rise to 1, but reaches only {np.nanmax(cdf):.15g} by age {_PROBES[-1]:.0e}"
+        )
+    return slice(low[low < high[0]][-1], high[0] + 1)
+
+
+def tabulate_hazard(distribution: Any) -> HazardTable:
+    survival_name = next((name for name in ("sf", "ccdf") if hasattr(distribution, name)), None)
+    name = survival_name or "cdf"
+
+    def survival(ages: FloatArray) -> FloatArray:
+        values = _probabilities(getattr(distribution, name), name, ages)
+        return values if survival_name else 1 - values
+
+    probed = survival(_PROBES)
+    useful = _useful_range(1 - probed, name, 2e-16)
+    # The hazard matters to repairs far beyond the age at which survival stops mattering.
+    beyond = np.flatnonzero(~(probed[useful.stop - 1 :] > np.exp(-_LAST_HAZARD)))
+    stop = min(useful.stop + (beyond[0] if beyond.size else 60), useful.stop + 60)
+    stop -= int(stop > useful.stop and np.isnan(probed[min(stop, len(probed)) - 1]))
+    ends = (
+        np.ravel(distribution.support()) if callable(getattr(distribution, "support", None)) else np.array([0, np.inf])
+    )
+    edges = np.unique([0, *_PROBES[useful.start : stop], *ends[(ends > 0) & (ends < _PROBES[:stop][-1])]])
+
+    panels = _fit_panels(survival, name, np.stack([edges[:-1], edges[1:]], axis=1))
+    ends_of, coefficients, hazards, tails = (part[np.argsort(panels[0])] for part in panels)
+    # The table stops where the survival is 0, or is lost in rounding.
+    kept = np.argmax(np.append(~(tails < 1e-3), True))
+    rough = np.argmax(np.append(~(tails[:kept] < 1e-9 * np.maximum(hazards[:kept], 1)), True))
+    unit = float(_PROBES[np.argmax(probed <= 0.5)])
+    return HazardTable(
+        unit,
+        np.append(0, ends_of[:kept]) / unit,
+        coefficients[:kept].ravel(),
+        float(hazards[max(rough - 1, 0)]),
+        float(ends[-1]),
+    )
+
+
+def _fit_panels(survival: Callable[[FloatArray], FloatArray], name: str, pending: FloatArray) -> list[Any]:
+    """Halve panels until each fits. Returns their ends, coefficients, final hazards and errors, in no order."""
+    done: list[tuple[Any, ...]] = []
+    while len(pending):
+        if len(pending) + sum(len(part[0]) for part in done) > MAX_PANELS:
+            raise ValueError(
+                f"{name} is too noisy or irregular: it needs more than {MAX_PANELS:,} pieces to be followed to 1e-13"
+            )
+        start, end = pending.T
+        ages = np.clip(
+            start[:, None] + (end - start)[:, None] * _NODES, np.maximum(start, 1e-300)[:, None], end[:, None]
+        )
+        ages[:, -1] = end
+        alive = survival(ages)
+        alive[(start == 0), 0] = 1
+        if np.isnan(alive).any():
+            raise ValueError(f"{name} gave NaN at age {ages[np.isnan(alive)][0]:g}")
+        _require_rising(1 - alive, ages, name)
+        narrow = end - start < _NARROWEST * end
+        if (atoms := narrow & (alive[:, 0] - alive[:, -1] > 2e-3)).any():
+            raise ValueError(f"a lifetime must be continuous, but {name} jumps at age {end[atoms][0]:g}")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            hazards = -np.log(alive)
+            # Across a kink or a singular point, a panel too narrow to halve is a straight line.
+            hazards[narrow] = hazards[narrow, :1] + (hazards[narrow, -1:] - hazards[narrow, :1]) * _NODES
+            coefficients = (hazards - hazards[:, :1]) @ _ANALYSIS.T
+            coefficients[:, 0] += hazards[:, 0]
+            coefficients[narrow, 2:] = 0
+            tails = np.nan_to_num(np.abs(coefficients[:, -3:]).sum(axis=1) + 0 * hazards[:, -1], nan=np.inf)
+            rise = hazards[:, -1] - hazards[:, 0]
+            rounding = 1e-13 * np.maximum(hazards[:, -1], 1) + 1e-15 * rise * end / (end - start)
+            fits = np.isfinite(tails) & ((tails <= rounding) | ((tails * alive[:, 0] <= 3e-15) & (rise < 1)))
+        settled = fits | narrow | (hazards[:, 0] > _LAST_HAZARD) | (start == 0)
+        done.append((end[settled], coefficients[settled], hazards[settled, -1], tails[settled]))
+        start, end = pending[~settled].T
+        pending = np.stack([start, (start + end) / 2, (start + end) / 2, end], axis=1).reshape(-1, 2)
+    return [np.concatenate(parts) for parts in zip(*done, strict=True)]
+
+
+def tabulate_joint_cdf(distribution: Any) -> JointTable:
+    if not hasattr(distribution, "cdf"):
+        raise TypeError("a distribution of age and usage needs cdf(age, usage)")
+
+    def cdf(ages: FloatArray, usages: FloatArray) -> FloatArray:
+        return _probabilities(distribution.cdf, "cdf", *np.meshgrid(ages, usages, indexing="ij"))
+
+    coarse = np.nan_to_num(cdf(_PROBES[::10], _PROBES[::10]))
+    far = _PROBES[::10][np.minimum(np.array(np.unravel_index(np.argmax(coarse), coarse.shape)) + 1, len(coarse) - 1)]
+    edges, bulks = [], []
+    for margin in (lambda points: cdf(points, far[1:])[:, 0], lambda points: cdf(far[:1], points)[0]):
+        low, high = np.log(_PROBES[_useful_range(margin(_PROBES), "cdf", 1e-14)][[0, -1]])
+        logs = np.linspace(low, high, 4001)
+        marks = np.interp([1e-7, 0.001, 0.16, 0.5, 0.84, 0.999], margin(np.exp(logs)), logs)
+        edges.append(np.unique([low, *marks, high]))
+        bulks += [float(np.exp(marks[3])), float((np.exp(marks[4] - marks[3]) - np.exp(marks[2] - marks[3])) / 2)]
+
+    while max(map(len, edges)) <= MAX_JOINT_PANELS:
+        ages, usages = (np.exp((axis[:-1, None] + np.diff(axis)[:, None] * _NODES).ravel()) for axis in edges)
+        values = cdf(ages, usages)
+        if np.isnan(values).any():
+            row, column = np.argwhere(np.isnan(values))[0]
+            raise ValueError(f"cdf gave NaN at age {ages[row]:g} and usage {usages[column]:g}")
+        _require_rising(values, np.broadcast_to(usages, values.shape), "cdf")
+        _require_rising(values.T, np.broadcast_to(ages, values.T.shape), "cdf")
+        if np.diff(np.diff(values, axis=0)).min() < -1e-9:
+            raise ValueError("cdf gives a negative probability to some rectangle of age and usage")
+        tiles = values.reshape(len(edges[0]) - 1, _ORDER, len(edges[1]) - 1, _ORDER)
+        coefficients = np.einsum("mi,aibj,nj->ambn", _ANALYSIS, tiles, _ANALYSIS, optimize=True)
+        sizes = np.abs(coefficients)
+        rough = sizes[:, -2:].max(axis=(1, 2, 3)) > 1e-12, sizes[..., -2:].max(axis=(0, 1, 3)) > 1e-12
+        if not any(axis.any() for axis in rough):
+            return JointTable((edges[0], edges[1]), coefficients.ravel(), tuple(bulks))
+        edges = [np.union1d(axis, (axis[:-1] + axis[1:])[split] / 2) for axis, split in zip(edges, rough, strict=True)]
+    raise ValueError(
+        f"cdf needs more than {MAX_JOINT_PANELS} pieces on an axis to be followed to 1e-12; it is "
+        "noisy, or has a sharp ridge or edge"
+    )

@@ -1,0 +1,86 @@
+"""Reading failure records as people save them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pywarr as pw
+
+pytestmark = pytest.mark.simd_independent
+
+CLEAN = "system,time,event\nA,12.5,1\nA,1300.25,0\nB,7,1\n"
+DATED = "serial,sale date,failure date\n1,2023-01-02,2023-02-13\n2,2023-03-01,\n"
+
+
+def read(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "records.csv").write_bytes(text.encode(encoding))
+    return pw.read_failures(tmp_path / "records.csv", **options)
+
+
+def assert_clean(data):
+    assert (data.time.tolist(), data.failed.tolist(), data.is_first.tolist()) == (
+        [12.5, 1300.25, 7],
+        [True, False, True],
+        [True, False, True],
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace("\n", "\r\n"),
+        "Hours\nGerät 7; März\n\nSYSTEM;Time (h);Event\nA;12,5;1\n\n;;\na ;1.300,25;0\nB;7;1\n",
+        'Unit\tAge\tStatus\tnote\nA\t"1,300.25"\tSuspended\t\nA\t12.5\tF\tx\nB\t7\tfailed\t\n',
+        "id, hours, censored,\nA, 12.5, no,\nA, 1 300.25, yes,\nB, 7, no,\n",
+    ],
+)
+def test_every_spelling_reads_the_same(tmp_path, text, encoding):
+    assert_clean(read(tmp_path, text, encoding))
+
+
+def test_a_workbook_with_a_title(tmp_path):
+    table = pd.DataFrame({"system": list("AAB"), "Betriebsdauer": [12.5, "1300,25", 7], "event": [True, False, True]})
+    table.to_excel(tmp_path / "records.xlsx", startrow=3, index=False)
+    assert_clean(pw.read_failures(tmp_path / "records.xlsx", time="betriebsdauer"))
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("02.01.2023", "13.02.2023", "01.03.2023"),
+        ("1/2/23", "2/13/23", "3/1/23"),
+        ("2 Jan 2023", "Feb 13, 2023", "20230301"),
+        ("44928", "44970", "44986"),
+    ],
+)
+def test_dates(tmp_path, dates):
+    text = DATED
+    for iso, other in zip(("2023-01-02", "2023-02-13", "2023-03-01"), dates, strict=True):
+        text = text.replace(iso, f'"{other}"')
+    data = read(tmp_path, text, observed_until="2023-03-31")
+    assert (data.time.tolist(), data.failed.tolist()) == ([42, 30], [True, False])
+
+
+def test_dated_histories_run_on_to_the_end_of_observation(tmp_path):
+    data = read(tmp_path, DATED + "1,2023-01-02,2023-03-03\n", observed_until="2023-03-31")
+    np.testing.assert_array_equal([data.time, data.failed], [[42, 60, 88, 30], [1, 1, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time;event\n1,234;1\n5;1\n", "row 2: 'time' could have a decimal mark or a thousands separator"),
+        ("sale date,failure date\n01/02/2023,05/06/2023\n", "row 2: .*day or the month first"),
+        (DATED, "row 3: .*observed_until"),
+        ("title\n\n" + CLEAN.replace("7", "seven"), "row 6: 'time' must be a number, got 'seven'"),
+        (CLEAN.replace("12.5", "12,5"), "row 2 has more cells"),
+        (CLEAN.replace("0\n", "2\n"), "row 3: 'event' must be 1 or 0"),
+        ("days,hours\n1,24\n", "could each be the time"),
+        ("a,b\n1,2\n", "no column holds the time"),
+        ("", "empty"),
+    ],
+)
+def test_an_ambiguity_or_a_fault_is_named(tmp_path, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, text)
