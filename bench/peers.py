@@ -21,11 +21,11 @@ def _weibull(shape, scale):
     return pdf, lambda t: -np.expm1(-((t / scale) ** shape))
 
 
-def voles_renewal(shape, scale, time):
+def voles_renewal(shape, scale, time, steps=192):
     pdf, cdf = _weibull(shape, scale)
-    grid = np.linspace(0, time, 193)
+    grid = np.linspace(0, time, steps + 1)
     values = voles.solve_VIE_2(
-        kernel_values=pdf(grid), g_values=cdf(grid), time_step=time / 192, coll_divs=4, quadrature="collocation"
+        kernel_values=pdf(grid), g_values=cdf(grid), time_step=time / steps, coll_divs=4, quadrature="collocation"
     )
     return values[-1]
 

@@ -1,4 +1,4 @@
-"""The long accuracy audit. Prints the table of docs/accuracy.md, and fails if its targets are missed.
+"""The long accuracy audit. Prints the table of docs/audit.md, and fails if its targets are missed.
 
 Give words as arguments to run only the solvers whose names contain one.
 """

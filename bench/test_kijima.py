@@ -3,15 +3,9 @@
 import numpy as np
 import peers
 import pytest
-from workloads import check, weibulls
+from workloads import check, kijimas, weibulls
 
 import pywarr as pw
-
-
-def kijimas(count, kind):
-    return pw.Kijima(
-        life=weibulls(count, (1.5, 3), (1, 4)), q=np.random.default_rng(5).uniform(0.1, 0.9, count), kind=kind
-    )
 
 
 @pytest.mark.parametrize(("name", "kind", "target"), [("S5 Kijima I", 1, 5000), ("S6 Kijima II", 2, 300)])

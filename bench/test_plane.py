@@ -3,40 +3,35 @@
 import numpy as np
 import pytest
 from lattice import BetaStacyLattice
-from workloads import check, weibulls
+from workloads import PAPER_BETA_STACY, check, policy_one, rectangles, weibulls
 
 import pywarr as pw
 
-PAPER = {"a": 0.6, "alpha": 5, "c": 1, "phi": 7 / 3, "theta1": 18, "theta2": 24}
-
-
-def limits(count):
-    return np.random.default_rng(count).uniform(2, 8, (2, count))
-
 
 def test_s7_renewal_function(race):
-    process, (age, usage) = pw.Renewal(life=pw.BetaStacy(**PAPER)), limits(100)
-    ours = race("S7 2-D renewal", lambda: process.mean_count(pw.Cover(age=age, usage=usage), threads=1), 100)
-    check(ours.result, process.mean_count(pw.Cover(age=age, usage=usage), rtol=1e-9), 1e-6)
-    peer = BetaStacyLattice(**PAPER)
-    values = ours.beside("NumPy lattice", lambda: list(map(peer.renewal_function, age[:5], usage[:5])), 5, 20)
+    process, cover = pw.Renewal(life=pw.BetaStacy(**PAPER_BETA_STACY)), rectangles(100)
+    ours = race("S7 2-D renewal", lambda: process.mean_count(cover, threads=1), 100)
+    check(ours.result, process.mean_count(cover, rtol=1e-9), 1e-6)
+    peer = BetaStacyLattice(**PAPER_BETA_STACY)
+    values = ours.beside(
+        "NumPy lattice", lambda: list(map(peer.renewal_function, cover.age[:5], cover.usage[:5])), 5, 20
+    )
     np.testing.assert_allclose(values, ours.result.value[:5], rtol=1e-4)
 
 
 def test_s7_policy_one(race):
-    age, usage = limits(100)
-    regions = {"inner": pw.Cover(age=age / 2, usage=usage / 2), "cover": pw.Cover(age=age, usage=usage)}
-    policy = pw.ReplaceThenRebate(life=pw.BetaStacy(**PAPER), **regions, price=1.4, unit_cost=1)
+    policy = policy_one(100)
     ours = race("S7 Policy 1", lambda: policy.expected_cost(threads=1), 100)
     check(ours.result, policy.expected_cost(rtol=1e-9), 1e-6)
-    peer = BetaStacyLattice(**PAPER)
-    values = ours.beside("NumPy lattice", lambda: list(map(peer.policy_one, age[:5], usage[:5], [1.4] * 5)), 5, 20)
+    peer, cover = BetaStacyLattice(**PAPER_BETA_STACY), policy.cover
+    values = ours.beside(
+        "NumPy lattice", lambda: list(map(peer.policy_one, cover.age[:5], cover.usage[:5], [1.4] * 5)), 5, 20
+    )
     np.testing.assert_allclose(values, ours.result.value[:5], rtol=1e-4)
 
 
 def test_two_threads(race):
-    process, (age, usage) = pw.Renewal(life=pw.BetaStacy(**PAPER)), limits(400)
-    cover = pw.Cover(age=age, usage=usage)
+    process, cover = pw.Renewal(life=pw.BetaStacy(**PAPER_BETA_STACY)), rectangles(400)
     ours = race("S7 on two threads", lambda: process.mean_count(cover, threads=2), 400)
     check(ours.result, ours.beside("one thread", lambda: process.mean_count(cover, threads=1), 400, 1.8), 0)
 

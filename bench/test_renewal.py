@@ -1,9 +1,11 @@
 """Workloads S1 to S4, and how 1-D renewal scales. Each checks its answers against a second method."""
 
+from functools import partial
+
 import numpy as np
 import peers
 import pytest
-from workloads import check, weibulls
+from workloads import check, quasi_renewals, weibulls
 
 import pywarr as pw
 
@@ -55,11 +57,7 @@ def test_s3_singular_densities(race):
 
 @pytest.mark.parametrize(("method", "target"), [("auto", 3000), ("simpson", 1000)])
 def test_s4_quasi_renewal(race, method, target):
-    life, degree = weibulls(1000, (1.5, 3), (1, 4)), np.random.default_rng(4).uniform(0.7, 1, 1000)
-
-    def counts(**accuracy):
-        return pw.QuasiRenewal(life=life, degree=degree).mean_count(3, max_claims=20, threads=1, **accuracy)
-
+    counts = partial(quasi_renewals(1000).mean_count, 3, max_claims=20, threads=1)
     ours = race(f"S4 quasi-renewal, {method}", lambda: counts(method=method), 1000)
     check(ours.result, counts(rtol=1e-8, method="simpson" if method == "auto" else "auto"), 1e-6)
     value = ours.beside("SurPyval", lambda: peers.surpyval_geometric(3), 1, target, 3)

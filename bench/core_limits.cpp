@@ -1,0 +1,55 @@
+// Prints what one core can do, as JSON: its FMA peak, vector exp and log, and the direct convolution.
+#include <chrono>
+#include <cstdio>
+#include <vector>
+
+// Included whole, to reach the direct sum without the switch to the FFT.
+#include "numerics/convolution.cpp"
+#include "numerics/vector_math.hpp"
+
+using namespace pywarr::PYWARR_ISA;
+
+namespace {
+
+volatile double sink = 0.5;
+
+template <class Run>
+double per_second(double operations, Run run) {
+    double best = 0;
+    for (int round = 0; round < 300; ++round) {
+        const auto start = std::chrono::steady_clock::now();
+        run();
+        best = std::max(best,
+                        operations / std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+    }
+    return best;
+}
+
+/// Results per second of `step` on enough independent chains to hide its latency.
+template <class Step>
+double throughput(int steps, Step step) {
+    constexpr std::size_t chains = 12;
+    return per_second(static_cast<double>(steps * chains * lanes), [&] {
+        std::array<Vec, chains> values;
+        for (Vec& value : values) value = Vec(sink);
+        for (int i = 0; i < steps; ++i) {
+#pragma GCC unroll 12
+            for (Vec& value : values) value = step(value);
+        }
+        for (const Vec& value : values) sink = value.get(0);
+    });
+}
+
+}  // namespace
+
+int main() {
+    const Vec half(sink);
+    std::vector<double> taps(1024, 0.5), signal(1024, 0.25), product(1024);
+    const double convolution = per_second(10 * 1024 * 1025 / 2, [&] {
+        for (int i = 0; i < 10; ++i) convolve_directly(taps, signal, product);
+    });
+    std::printf("{\"fma\": %g, \"exp\": %g, \"log\": %g, \"convolution\": %g, \"last\": %g}\n",
+                throughput(50'000, [&](Vec x) { return fma(x, half, half); }),
+                throughput(2000, [](Vec x) { return vexp(-x); }), throughput(2000, [](Vec x) { return vlog(x + 2.0); }),
+                convolution, product.back());
+}

@@ -1,0 +1,51 @@
+"""The public surface is a promise. Lines may be added to surface.txt, or gain optional arguments; none may go.
+
+Run this file as a script to print today's surface.
+"""
+
+import inspect
+import re
+from pathlib import Path
+
+import typer
+
+import pywarr as pw
+from pywarr._cli import app
+
+
+def signature(function):
+    found = inspect.signature(function)
+    parameters = [parameter.replace(annotation=parameter.empty) for parameter in found.parameters.values()]
+    return str(found.replace(parameters=parameters, return_annotation=found.empty))
+
+
+def members(name, kind):
+    for member in sorted({*dir(kind), *inspect.get_annotations(kind)}):
+        if not member.startswith("_"):
+            value = getattr(kind, member, None)
+            yield f"{name}.{member}{signature(value) if inspect.isroutine(value) else ''}"
+
+
+def surface():
+    for module in (pw, pw.kernels, pw.plot):
+        for short_name in sorted(module.__all__):
+            name, value = f"{module.__name__}.{short_name}", getattr(module, short_name)
+            if inspect.isbuiltin(value) or (inspect.isclass(value) and issubclass(value, Warning)):
+                yield name
+                continue
+            yield name + signature(value)
+            if inspect.isclass(value):
+                yield from members(name, value)
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        yield from (f"pywarr {name} {' '.join(parameter.opts)}" for parameter in command.params)
+    header = Path(pw.get_include(), "pywarr.h").read_text()
+    for declaration in re.findall(r"int \(\*\w+\)\(.*?\);|PYWARR_\w+ = \d+", header, flags=re.DOTALL):
+        yield "pywarr.h " + " ".join(declaration.split())
+
+
+def test_the_public_surface_is_the_promised_one():
+    assert list(surface()) == Path(__file__).with_name("surface.txt").read_text().splitlines()
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
