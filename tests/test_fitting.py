@@ -182,3 +182,15 @@ def test_the_command_goes_from_records_to_a_study(tmp_path):
     assert fitted.stdout.splitlines()[3].startswith("QuasiRenewal by repair")
     assert (tmp_path / "p.png").stat().st_size > 10_000
     assert "30 points; all met" in CliRunner().invoke(app, ["run", str(tmp_path / "s.toml")]).stdout
+
+
+def test_an_event_column_with_an_unusual_name_is_pointed_out():
+    records = pd.DataFrame({"time": [1, 2, 3], "broke": [1, 0, 0], "lot": [4, 1, 0]})
+    with pytest.warns(pw.FitWarning, match="'broke'.*event="):
+        pw.read_failures(records)
+    assert pw.read_failures(records, event="broke").failed.sum() == 1
+
+
+def test_a_virtual_age_that_runs_off_is_refused():
+    with pytest.raises(ValueError, match="runs off"):
+        pw.fit(RECORDS, pw.Kijima, life=pw.Gamma, by_repair=True)

@@ -162,7 +162,9 @@ def fit(
             from .plot import fits as draw_fits
 
             with _picture(plot) as ax:
-                draw_fits(data, dict(list(fits.items())[:4]), ax=ax)
+                # A fit by repair type draws a curve for each, so only the best is shown.
+                shown = [name for name in fits if name == best or not fits[name].repair_types][:4]
+                draw_fits(data, {name: fits[name] for name in shown}, ax=ax)
         print(*survey.ranking_lines(data, fits, refusals), sep="\n")
 
 

@@ -22,6 +22,11 @@ _SCANNED_RECORDS = 5000
 _SCANNED_Q = np.array([0.003, 0.03, 0.12, 0.3, 0.6, 0.85, 1, 1.2, 2.5, 7, 25])
 _SCANNED_DEGREES = np.array([0.3, 0.7, 0.95, 1, 1.3])
 
+_NO_PEAK = (
+    "the likelihood of a {} has no peak for these records, but rises as a parameter runs off; "
+    "try a simpler or another model"
+)
+
 
 class FitWarning(UserWarning):
     """A fit is usable, but something about it should be known."""
@@ -278,10 +283,7 @@ def _result(
             raise ValueError(
                 f"row {first}: failures at this one age cannot determine a {name}; fit an Exponential, or add records"
             )
-        raise ValueError(
-            f"the likelihood of a {name} has no peak for these records, but rises as a parameter runs off; "
-            "try a simpler or another model"
-        )
+        raise ValueError(_NO_PEAK.format(name))
     if failures < size:
         warn(
             f"row {records.rows[records.failed.argmax()]}: {failures:g} failure(s) barely determine {size} "
@@ -299,6 +301,8 @@ def _result(
     errors = {
         path: np.sqrt(sum((other[path] - value) ** 2 for other in moved)) / 1e-6 for path, value in centre.items()
     }
+    if "q" in errors and np.any((centre["q"] > 100) & (errors["q"] > centre["q"])):
+        raise ValueError(_NO_PEAK.format(name))
     return Fit(
         model=build(peak.point),
         log_likelihood=peak.value,

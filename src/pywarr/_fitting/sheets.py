@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 import pandas
 
+from .._estimate import warn
 from .._extras import optional_module
 from .._text import decode
 from .._validation import describe, suggestion
+from .fit import FitWarning
 
 MAX_FILE_BYTES = 2**31
 _HEADER_WITHIN = 50
+_FLAGS = ({"0", "1"}, {"false", "true"}, {"no", "yes"}, {"n", "y"}, {"f", "s"})
 _DELIMITERS = ",;\t|"
 
 _NAMES = {
@@ -191,7 +194,23 @@ def _from_workbook(content: bytes, chosen: Mapping[str, str], sheet: str | None)
     return Sheet(cells.set_axis(cells.index + 1), _roles(header, chosen))
 
 
+def _warn_of_ignored_flags(sheet: Sheet) -> None:
+    """Without an event column every row is a failure, which is wrong if that column only has an unusual name."""
+    if "time" not in sheet.columns or sheet.columns.keys() & {"event", "censored", "failure_date"}:
+        return
+    for label, column in sheet.cells.items():
+        values = {str(value).strip().lower().removesuffix(".0") for value in column.dropna().unique()[:9]} - {""}
+        if label not in sheet.columns.values() and values in _FLAGS:
+            warn(
+                f"every row is read as a failure; if '{label}' tells failures from survivors, name it with event= "
+                "or censored=",
+                FitWarning,
+            )
+
+
 def _without_empty_rows(sheet: Sheet) -> Sheet:
+    _warn_of_ignored_flags(sheet)
+
     def tidy(column: pandas.Series) -> pandas.Series:
         if column.dtype.kind in "fiubM":
             return column
