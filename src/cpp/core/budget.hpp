@@ -5,7 +5,7 @@
 
 namespace pywarr {
 
-/// Counts work in units of roughly one nanosecond of one core. It is a count, not a clock, so
+/// Counts work in units of roughly one nanosecond of an AVX-512 core. It is a count, not a clock, so
 /// results do not depend on the load of the machine.
 class Budget {
 public:

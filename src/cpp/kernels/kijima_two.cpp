@@ -65,7 +65,7 @@ public:
         for (std::size_t k = 0; k < contour.size; k += lanes) {
             const ComplexVec s(Vec(contour.damping * rate + statistic_.discount_rate * life_.unit()),
                                ramp(static_cast<double>(k)) * (contour.step * rate));
-            if (!budget_.spend(step_work() * static_cast<double>(mesh_.order))) return false;
+            if (!budget_.spend(booked_per_vector * step_work() * static_cast<double>(mesh_.order))) return false;
             AgeSolver solver(mesh_, q_ > 1, s);
             const Sums sums = uncapped ? sum_all(solver) : sum_terms(solver, terms);
             for (std::size_t f = 0; f < spectra.size(); ++f) spectra[f].values.set(k, sums[f]);
@@ -125,7 +125,7 @@ private:
         AgeSolver::Function term = solver.constant(1), next = solver.constant(0);
         ComplexVec value(Vec(0.0), Vec(0.0));
         Sums sums{value, value};
-        for (double n = 1; n <= terms && budget_.spend(step_work()); ++n) {
+        for (double n = 1; n <= terms && budget_.spend(booked_per_vector * step_work()); ++n) {
             solver.step(term, next);
             std::swap(term, next);
             value = solver.at_new(term);

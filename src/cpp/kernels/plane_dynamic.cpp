@@ -148,7 +148,8 @@ private:
         Scratch scratch;
         const ComplexArray sums{scratch.take(contour_.row_size()), scratch.take(contour_.row_size())};
         const Piecewise mesh{std::span(edges_).first(panels + 1), {}, order_};
-        for (std::size_t i = 0; i < ages.count && budget_.spend(static_cast<double>(4 * order_ * vectors_)); ++i) {
+        for (std::size_t i = 0;
+             i < ages.count && budget_.spend(booked_per_vector * static_cast<double>(4 * order_ * vectors_)); ++i) {
             const LawRule& usages = slicer_.usages(ages.variables[i], ages.values[i], usage_cuts, budget_);
             factor.sum(usages.values.data(), usages.masses.data(), usages.count, contour_.axes[1].line, sums, budget_);
             const double gap = degrees[0] * (ages.values[i] + shift);

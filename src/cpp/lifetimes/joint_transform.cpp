@@ -144,7 +144,7 @@ void joint_transform(Slicer& slicer, const PlaneContour& contour, const PerAxis<
     const bool plain_delay = factors[0].kind != AxisFactor::Kind::ignore && factors[0].width == 0 && age_line.step > 0;
     for (std::size_t first = 0; first < ages.count; first += slice_batch) {
         const std::size_t count = std::min(slice_batch, ages.count - first);
-        if (!budget.spend(static_cast<double>(count * contour.size()) / (2 * lanes))) return;
+        if (!budget.spend(static_cast<double>(count * contour.size()) / 16)) return;
         for (std::size_t i = 0; i < count; ++i) {
             const double value = ages.values[first + i], age = factors[0].scale * value + factors[0].shift;
             const double mass = ages.masses[first + i] * (discount_rate > 0 ? std::exp(-discount_rate * age) : 1);

@@ -68,7 +68,7 @@ void convolve(std::span<const double> a, std::span<const double> b, std::span<do
     if (a.size() > b.size()) std::swap(a, b);
     const double size = static_cast<double>(product.size()), taps = static_cast<double>(a.size());
     const double direct_work = taps * (size - taps / 2) / (3 * lanes), fft_work = 6 * size * std::log2(size + 1);
-    budget.spend(std::min(direct_work, fft_work) + 2 * size);
+    budget.spend(std::min(booked_per_vector * direct_work, fft_work) + 2 * size);
     if (direct_work <= fft_work) return convolve_directly(a, b, product);
     fft_convolve(a, b, product);
 }

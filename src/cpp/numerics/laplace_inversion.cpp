@@ -171,7 +171,7 @@ private:
         const double digits = std::min(1 - log_target + std::log(outlook_.sensitivity), 37.0);
         const Contour contour{horizon_, damping,           step, static_cast<std::size_t>(flat_size + taper_size) + 1,
                               digits,   plan.target / 1000};
-        if (!budget_.spend(static_cast<double>(contour.size * (8 + results_.size() / lanes)))) return false;
+        if (!budget_.spend(static_cast<double>(contour.size * (8 + results_.size() / 8)))) return false;
 
         Scratch scratch;
         std::array<Spectrum, 2> spectra;

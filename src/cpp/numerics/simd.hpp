@@ -12,6 +12,8 @@ namespace pywarr::PYWARR_ISA {
 using Vec = xsimd::batch<double>;
 using ComplexVec = xsimd::batch<std::complex<double>>;
 inline constexpr std::size_t lanes = Vec::size;
+/// Work is booked as if vectors had 8 lanes, so that a point converges on every machine or on none.
+inline constexpr double booked_per_vector = lanes / 8.0;
 
 /// `count` rounded up to whole vectors.
 constexpr std::size_t padded(std::size_t count) { return (count + lanes - 1) / lanes * lanes; }
