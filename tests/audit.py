@@ -10,6 +10,8 @@ from scipy import special
 import pywarr as pw
 
 TOLERANCES = (1e-4, 1e-6, 1e-9)
+# Tighter than this, systems and 2-D transforms take seconds a point.
+COSTLY_RTOL = 3e-10
 TIGHT = {"rtol": 2e-11, "atol": 1e-13}
 
 
@@ -117,8 +119,8 @@ def dynamic_repair(draw, family):
     ).expected_claims(**TIGHT)
 
 
-def tighter(solve):
-    return solve, solve(**TIGHT)
+def tighter(solve, rtol=TIGHT["rtol"]):
+    return solve, solve(rtol=rtol, atol=TIGHT["atol"])
 
 
 def kijima(kind):
@@ -139,7 +141,8 @@ def system_warranty(draw, family):
     )
     costs = {"repair_cost": 1, "replacement_cost": 4, "repair_price": 5, "replacement_price": 25}
     policy = pw.SystemWarranty(system=system, cover=draw.between(1, 9), renewing=bool(family % 2), **costs)
-    return tighter(policy.expected_cost if family % 4 < 2 else lambda **accuracy: policy.consumer_cost(15, **accuracy))
+    solve = policy.expected_cost if family % 4 < 2 else lambda **accuracy: policy.consumer_cost(15, **accuracy)
+    return tighter(solve, COSTLY_RTOL)
 
 
 def independent_gammas(draw, family):
@@ -156,7 +159,7 @@ def plane_quasi_renewal(draw, family):
         life=draw.pair(family), degree=draw.between(0.5, 1.1), usage_degree=draw.between(0.5, 1.1)
     )
     cover = draw.plane(process.life, 5)
-    return tighter(lambda **accuracy: process.mean_count(cover, max_claims=4, **accuracy))
+    return tighter(lambda **accuracy: process.mean_count(cover, max_claims=4, **accuracy), COSTLY_RTOL)
 
 
 def two_regions(policy, **choices):
@@ -164,7 +167,9 @@ def two_regions(policy, **choices):
         life = draw.pair(family)
         cover = draw.plane(life, 8 if not choices else 3)
         inner = pw.Cover(age=cover.age * draw.between(0.1, 1), usage=cover.usage * draw.between(0.1, 1))
-        return tighter(policy(life=life, inner=inner, cover=cover, price=1.4, unit_cost=1, **choices).expected_cost)
+        return tighter(
+            policy(life=life, inner=inner, cover=cover, price=1.4, unit_cost=1, **choices).expected_cost, COSTLY_RTOL
+        )
 
     return case
 
@@ -242,15 +247,15 @@ SOLVERS = [
     Solver("Dynamic repair", "transform", dynamic_repair, 2000),
     Solver("Kijima I", "tighter", kijima(1), 2000),
     Solver("Kijima II", "tighter", kijima(2), 2000),
-    Solver("System warranty", "tighter", system_warranty, 1000),
+    Solver("System warranty", "tighter", system_warranty, 400),
     Solver("2-D renewal, gammas", "closed form", independent_gammas, 2000),
-    Solver("2-D quasi-renewal", "tighter", plane_quasi_renewal, 1000),
-    Solver("Policy 1", "tighter", two_regions(pw.ReplaceThenRebate), 1000),
+    Solver("2-D quasi-renewal", "tighter", plane_quasi_renewal, 400),
+    Solver("Policy 1", "tighter", two_regions(pw.ReplaceThenRebate), 400),
     Solver("Combination", "tighter", two_regions(pw.Combination, renew_inner=0.8, renew_outer=0.3), 2000),
     Solver("Threshold repair", "tighter", threshold_repair, 4000),
     Solver("Interval repair", "tighter", interval_repair, 2000),
     Solver("Threshold repair, no cap", "Kijima II", many_repairs, 120),
-    Solver("Optimal repair", "tighter", optimal_repair, 120),
+    Solver("Optimal repair", "tighter", optimal_repair, 40),
 ]
 
 

@@ -84,3 +84,9 @@ def test_dated_histories_run_on_to_the_end_of_observation(tmp_path):
 def test_an_ambiguity_or_a_fault_is_named(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, text)
+
+
+def test_labels_in_another_unicode_form_are_the_same_and_one_nul_is_not_utf_16(tmp_path):
+    path = tmp_path / "records.csv"
+    path.write_text("time,repair,note\n1,caf\u00e9,\0\n2,cafe\u0301,\n", encoding="utf-8")
+    assert pw.read_failures(path).repair_types == ("caf\u00e9",)

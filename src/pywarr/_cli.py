@@ -1,6 +1,7 @@
 """The ``pywarr`` command."""
 
 import contextlib
+import io
 import os
 import sys
 import warnings
@@ -215,4 +216,6 @@ def _say(kind: str, message: str) -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="pywarr")

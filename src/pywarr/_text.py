@@ -12,7 +12,7 @@ def decode(content: bytes) -> str:
         encoding = "utf-32"
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    elif b"\0" in content[:200]:
+    elif 4 * content[:200].count(0) > len(content[:200]):
         encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
     else:
         encoding = "utf-8-sig"

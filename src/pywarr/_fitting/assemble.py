@@ -54,11 +54,12 @@ def records_from(
 
 
 def _codes(column: pandas.Series) -> tuple[Any, tuple[str, ...]]:
-    """Labels that differ only in letter case or spacing are the same."""
+    """Labels that differ only in letter case, spacing or Unicode form are the same."""
     codes, distinct = pandas.factorize(column)
     keys = (
         pandas.Series(distinct, dtype=object)
         .astype(str)
+        .str.normalize("NFKC")
         .str.casefold()
         .str.replace(r"\s+", " ", regex=True)
         .str.removesuffix(".0")
