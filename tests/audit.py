@@ -255,7 +255,7 @@ SOLVERS = [
     Solver("Threshold repair", "tighter", threshold_repair, 4000),
     Solver("Interval repair", "tighter", interval_repair, 2000),
     Solver("Threshold repair, no cap", "Kijima II", many_repairs, 120),
-    Solver("Optimal repair", "tighter", optimal_repair, 40),
+    Solver("Optimal repair", "tighter", optimal_repair, 120),
 ]
 
 

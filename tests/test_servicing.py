@@ -177,3 +177,14 @@ class TestAccelerated:
 
         each = policy(np.linspace(0.5, 5, 4001)).expected_cost(rtol=1e-9).value
         assert_close(policy(stats.uniform(0.5, 4.5)).expected_cost(), np.trapezoid(each, dx=1 / 4000))
+
+
+def test_an_optimal_switch_just_beside_a_node_of_every_coarse_grid():
+    policy = pw.OptimalRepair(
+        life=pw.Weibull(shape=3.4330183828817646, scale=1),
+        cover=0.8018226004656042,
+        age_reduction=0.6767131902488845,
+        repair_cost=1,
+        perfect_cost=1.5158248805598602,
+    )
+    assert_close(policy.expected_cost(), 0.4285806292)

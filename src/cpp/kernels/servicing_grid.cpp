@@ -78,10 +78,10 @@ struct AgeGrid {
 
 /// Refines `solve(level)`, which has second order and may fail with NaN, after extrapolating each two levels.
 template <class Solve>
-Estimate refine_extrapolated(const Tolerance& tolerance, Solve solve) {
+Estimate refine_extrapolated(const Tolerance& tolerance, const Convergence& remainder, Solve solve) {
     Estimate best;
     double coarser = solve(0);
-    refine(tolerance, {.ratio = 8}, {&best, 1}, [&](int level, std::span<Estimate> estimates) {
+    refine(tolerance, remainder, {&best, 1}, [&](int level, std::span<Estimate> estimates) {
         const double finer = solve(level + 1);
         estimates[0] = {finer + (finer - coarser) / 3, 1e3 * epsilon * std::abs(finer)};
         coarser = finer;
@@ -183,6 +183,11 @@ double march_optimal(const Servicing& terms, const RepairCosts* tallied, std::si
             value[k] = std::min(later[k + 1] + minimal * step.exposure, step(later[k + 1], after_now, after[k + 1]));
             after[k] = after_now;
             const double now = advantage[k] = minimal + value[k] - after_now, then = advantage[k + 1];
+            if ((now > 0) != (then > 0)) {
+                // Switching within the step gains this. Without it, grids that share the nearest node share an error.
+                const double lesser = std::min(std::abs(now), std::abs(then));
+                value[k] -= std::min(step.exposure, 1.0) * lesser * lesser / (2 * std::abs(now - then));
+            }
             if (tallied == nullptr) continue;
             // The share of the step in which the imperfect repair is the better.
             const double share =
@@ -224,7 +229,7 @@ Estimate threshold_cost_on_grid(const Servicing& terms, double threshold, double
         return total;
     }
     Budget budget;
-    return refine_extrapolated(tolerance, [&](int level) {
+    return refine_extrapolated(tolerance, {.ratio = 8}, [&](int level) {
         const double delay = std::ldexp(std::ceil(steps * threshold / cutoff), level);
         const double step = threshold > 0 ? threshold / delay : cutoff / std::ldexp(std::ceil(steps), level);
         return march_threshold(terms, cutoff, step, static_cast<std::size_t>(delay), max_repairs, budget);
@@ -235,7 +240,7 @@ Estimate optimal_servicing(const Servicing& terms, const RepairCosts& tallied, c
     if (terms.cover == 0) return {};
     const bool is_cost = tallied.minimal == terms.costs.minimal && tallied.imperfect == terms.costs.imperfect;
     Budget budget;
-    return refine_extrapolated(tolerance, [&](int level) {
+    return refine_extrapolated(tolerance, {.erratic = true}, [&](int level) {
         const double rows = std::ldexp(std::ceil(coarsest_steps(terms, terms.cover)), level);
         if (!budget.spend(2 * rows * rows)) return unknown.value;
         return march_optimal(terms, is_cost ? nullptr : &tallied, static_cast<std::size_t>(rows),

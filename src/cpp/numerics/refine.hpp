@@ -16,6 +16,9 @@ struct Convergence {
     /// promises that each level is much better than the last.
     double ratio = 0;
     int max_levels = 24;
+    /// For errors that fall unevenly, as where a kink meets each grid at another place. The error is then the whole
+    /// change, and at least half the one before.
+    bool erratic = false;
 };
 
 /// Calls `solve(level, estimates)` for level 0, 1, ... until every entry of `best` meets the tolerance or
@@ -48,6 +51,7 @@ void refine(const Tolerance& tolerance, const Convergence& convergence, std::spa
                     candidate.value += change / (convergence.ratio - 1);
                     error = std::max(error / 2, previous_change[i] / convergence.ratio);
                 }
+                if (convergence.erratic) error = std::max(error, previous_change[i] / 2);
                 candidate.error = error + current[i].error;
                 at_floor = error < current[i].error / 4 && current[i].error > tolerance.at(candidate.value);
                 previous_change[i] = std::abs(change);
