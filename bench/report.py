@@ -23,7 +23,7 @@ PAGE = ROOT / "docs" / "performance.md"
 
 
 def rounded(value):
-    return f"{float(f'{value:.3g}'):,g}"
+    return f"{float(f'{value:.3g}'):,.12g}"
 
 
 def duration(seconds):
@@ -107,6 +107,8 @@ def draw_error_against_time():
 
 
 def main():
+    # First, because voles has crashed when called after this process had started others.
+    draw_error_against_time()
     output = ROOT / ".benchmarks" / "report.json"
     output.parent.mkdir(exist_ok=True)
     options = ["--benchmark-max-time=0.3", "--benchmark-min-rounds=2", f"--benchmark-json={output}"]
@@ -121,7 +123,6 @@ def main():
     for name, text in sections.items():
         page = re.sub(rf"(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n\n{text}\n\n\2", page, count=1, flags=re.DOTALL)
     PAGE.write_text(page)
-    draw_error_against_time()
 
 
 if __name__ == "__main__":

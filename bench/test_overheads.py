@@ -11,15 +11,17 @@ from workloads import TRACKED
 import pywarr as pw
 
 SWEEP_MEMORY = """
-import resource, numpy as np, pywarr as pw
+import numpy as np, pywarr as pw
+def peak():
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 def sweep(size):
     axes = {{"life.shape": np.linspace(1.2, 4, size), "life.scale": np.linspace(0.5, 5, 1000)}}
     return pw.sweep(pw.FreeReplacement(life=pw.Weibull(shape=2, scale=1), cover=3, claim_cost=1), axes)
 sweep(2)
-before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+before = peak()
 result = sweep({size})
 assert result.converged.all()
-print(1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) - result.nbytes)
+print(1024 * (peak() - before) - result.nbytes)
 """
 
 
@@ -41,7 +43,7 @@ def test_a_sweep_beside_the_bare_call(race):
 def test_memory_of_ten_million_points(benchmark):
     size = 100 if benchmark.disabled else 10_000
     spare = benchmark.pedantic(python, [SWEEP_MEMORY.format(size=size)])
-    assert spare < 200e6
+    assert -20e6 < spare < 200e6
     benchmark.extra_info["figures"] = [
         ["Memory of a 10-million-point sweep beyond its results", spare / 1e6, "MB", "under 200"]
     ]

@@ -164,3 +164,9 @@ def test_ctrl_c_stops_a_call_that_would_take_hours():
         assert "KeyboardInterrupt" in child.communicate(timeout=30)[0]
     finally:
         child.kill()
+
+
+def test_importing_loads_no_heavy_module():
+    code = "import sys, numpy; before = set(sys.modules); import pywarr; print(*set(sys.modules) - before)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not loaded & {"numpy.ma", "numpy.random", "scipy", "pandas", "xarray"}

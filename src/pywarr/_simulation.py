@@ -129,7 +129,7 @@ def run_simulation(
     contract_at: Callable[[Any], Contract],
     shape: Shape,
     n: int,
-    seed: int | np.random.Generator | None,
+    seed: "int | np.random.Generator | None",
     options: SimulationOptions,
 ) -> Simulation:
     """``contract_at`` takes the usage rate of each sale's customer, or None if the model has no customers."""

@@ -1,6 +1,5 @@
 """Rules for numeric input, and the field types that carry them."""
 
-import difflib
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, TypeAlias
@@ -199,6 +198,8 @@ def describe(value: object) -> str:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
+    import difflib
+
     by_lower_case = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:

@@ -11,7 +11,7 @@ from .._validation import FINITE, common_shape
 from .optimize import Optimum
 from .space import DecisionSpace, cost_of
 
-_SCAN = np.unique(np.concatenate([np.linspace(0, 1, 33), np.geomspace(1e-5, 1e-2, 4)]))
+_SCAN = np.sort(np.concatenate([np.linspace(0, 1, 33), np.geomspace(1e-5, 1e-2, 4)]))
 
 
 def solve(policy: Policy, cost: ArrayLike, **accuracy: Unpack[AccuracyOptions]) -> Optimum:

@@ -56,7 +56,7 @@ class Fit:
     _peak: Maximum = field(repr=False)
     _build: Callable[[FloatArray], Any] = field(repr=False)
 
-    def draws(self, n: int, seed: int | np.random.Generator | None = None) -> Any:
+    def draws(self, n: int, seed: "int | np.random.Generator | None" = None) -> Any:
         """The model with ``n`` plausible values of each parameter, along a new first axis.
 
         They come from the Normal approximation to the likelihood in the logarithms of the parameters. Any quantity

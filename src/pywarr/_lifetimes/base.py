@@ -82,7 +82,7 @@ class Lifetime(AnyLifetime):
         """The expected life."""
         return self._evaluate(Function.MEAN, "age", 0.0)
 
-    def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Any:
+    def sample(self, n: int, seed: "int | np.random.Generator | None" = None) -> Any:
         """``n`` random lives for each parameter point, along a new first axis."""
         hazards = np.random.default_rng(seed).standard_exponential(check_size((COUNT.check("n", n), *self._shape)))
         return self._age_at(hazards)

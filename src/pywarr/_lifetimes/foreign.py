@@ -123,5 +123,5 @@ class ForeignPair(JointLifetime):
     def _means(self) -> Any:
         return self._own("mean")
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> Any:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> Any:
         return self._own("sample")

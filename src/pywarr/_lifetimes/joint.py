@@ -58,7 +58,7 @@ class JointLifetime(AnyLifetime):
         """The expected age and usage at failure, along a new last axis."""
         return np.broadcast_to(stack_last(*self._means()), (*self._shape, 2)).copy()
 
-    def sample(self, n: int, seed: int | np.random.Generator | None = None) -> Any:
+    def sample(self, n: int, seed: "int | np.random.Generator | None" = None) -> Any:
         """``n`` random failures for each parameter point, along a new first axis; age and usage along a new last."""
         shape = check_size((COUNT.check("n", n), *self._shape))
         return stack_last(*self._draw(np.random.default_rng(seed), shape))
@@ -69,7 +69,7 @@ class JointLifetime(AnyLifetime):
     def _means(self) -> tuple[Any, Any]:
         raise NotImplementedError
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> tuple[Any, Any]:
         raise NotImplementedError
 
     def _check_cover(self, cover: Cover, name: str = "cover") -> None:
@@ -113,7 +113,7 @@ class Independent(JointLifetime):
     def _means(self) -> tuple[Any, Any]:
         return self.age.mean(), self.usage.mean()
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> tuple[Any, Any]:
         return self.age._age_at(rng.standard_exponential(shape)), self.usage._age_at(rng.standard_exponential(shape))
 
 
@@ -175,7 +175,7 @@ class BivariateWeibull(JointLifetime):
     def _means(self) -> tuple[Any, Any]:
         return self.age.mean(), self.usage.mean()
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> tuple[Any, Any]:
         # The joint hazard is a mixture of gamma(1) and gamma(2), shared out by a uniform (Lee 1979).
         joint, share = rng.standard_gamma(1 + (rng.random(shape) < np.asarray(self.delta))), rng.random(shape)
         hazards = joint * np.power(share, self.delta), joint * np.power(1 - share, self.delta)
@@ -231,7 +231,7 @@ class BivariateNormal(JointLifetime):
             k + (edges[1] + rho * edges[0]) / share
         ) * self.usage.scale
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> tuple[Any, Any]:
         h, k, rho, root = (np.broadcast_to(value, shape) for value in self._standard())
         u, v, wanted = np.empty(shape), np.empty(shape), np.ones(shape, bool)
         while wanted.any():
@@ -269,7 +269,7 @@ class BetaStacy(JointLifetime):
         age = poch(self.alpha, np.divide(1, self.c)) * self.a
         return age, age * self.phi * self.theta1 / np.add(self.theta1, self.theta2)
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> tuple[Any, Any]:
         age = rng.standard_gamma(np.asarray(self.alpha), shape) ** np.divide(1, self.c) * self.a
         return age, age * self.phi * rng.beta(np.asarray(self.theta1), np.asarray(self.theta2), shape)
 
@@ -282,7 +282,7 @@ def _downton_density(u: Any, v: Any, correlation: Any) -> Any:
     return np.exp(cross - (u + v) / (1 - correlation)) * i0e(cross) / (1 - correlation)
 
 
-def _draw_downton(rng: np.random.Generator, shape: Shape, correlation: Any) -> Any:
+def _draw_downton(rng: "np.random.Generator", shape: Shape, correlation: Any) -> Any:
     shocks = rng.geometric(1 - correlation, shape)
     return rng.standard_gamma(shocks, (2, *shape)) * (1 - correlation)
 
@@ -304,7 +304,7 @@ class Downton(JointLifetime):
     def _means(self) -> tuple[Any, Any]:
         return self.mean1, self.mean2
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> tuple[Any, Any]:
         u, v = _draw_downton(rng, shape, self.corr)
         return u * self.mean1, v * self.mean2
 
@@ -338,6 +338,6 @@ class BivariatePareto(JointLifetime):
 
         return mean(self.a1, self.theta1), mean(self.a2, self.theta2)
 
-    def _draw(self, rng: np.random.Generator, shape: Shape) -> tuple[Any, Any]:
+    def _draw(self, rng: "np.random.Generator", shape: Shape) -> tuple[Any, Any]:
         u, v = _draw_downton(rng, shape, np.square(self.rho))
         return np.exp(u / self.a1) * self.theta1, np.exp(v / self.a2) * self.theta2

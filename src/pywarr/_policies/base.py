@@ -30,7 +30,7 @@ class Policy(Model):
         return self._compute(type(self)._claims, accuracy).report()
 
     def simulate(
-        self, n: int, seed: int | np.random.Generator | None = None, **options: Unpack[SimulationOptions]
+        self, n: int, seed: "int | np.random.Generator | None" = None, **options: Unpack[SimulationOptions]
     ) -> Simulation:
         """``n`` sales for each parameter point, followed failure by failure under the contract's own terms.
 

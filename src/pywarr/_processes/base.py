@@ -107,7 +107,7 @@ class Process(Model):
         self,
         cover: Cover | ArrayLike,
         n: int,
-        seed: int | np.random.Generator | None = None,
+        seed: "int | np.random.Generator | None" = None,
         *,
         max_claims: ArrayLike | None = None,
         **options: Unpack[SimulationOptions],

@@ -7,7 +7,6 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,6 +61,8 @@ def sweep(
     xarray.Dataset
         ``value``, ``error``, ``converged``, the best value of each `Free` field, and ``reason`` if any point failed.
     """
+    from pathlib import Path
+
     from .sinks import MemorySink, StoreSink
 
     plan = make_plan(model, axes, quantity, accuracy)
