@@ -125,7 +125,8 @@ double coarsest_cells(const ScaledRenewal& process, const Statistic& statistic, 
 
 void evaluate_by_simpson(const ScaledRenewal& process, const Statistic& statistic, std::span<const double> times,
                          const Tolerance& tolerance, std::span<Estimate> results) {
-    const auto [earliest, latest] = std::minmax_element(times.begin(), times.end());
+    const auto earliest = std::min_element(times.begin(), times.end()),
+               latest = std::max_element(times.begin(), times.end());
     const double coarsest =
         std::min(coarsest_cells(process, statistic, *latest, *earliest, tolerance), max_simpson_cells);
     const std::array<Payoff, 2> payoffs{statistic.payoff(0), statistic.payoff(1)};

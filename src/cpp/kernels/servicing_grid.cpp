@@ -102,7 +102,7 @@ double march_threshold(const Servicing& terms, double cutoff, double step, std::
     const auto rows = static_cast<std::size_t>(span), size = rows + delay + age_margin;
     const AgeGrid grid(terms, step, size);
     const Row at_end = AgeGrid::hazards_at(terms, step, terms.cover - cutoff, size + 1);
-    const auto [minimal, imperfect] = terms.costs;
+    const double minimal = terms.costs.minimal, imperfect = terms.costs.imperfect;
 
     // Level n may make n + 1 more imperfect repairs; without a cap there is one level, which refers to itself.
     struct Level {

@@ -111,7 +111,9 @@ PlaneInverse PlaneContour::invert(const ComplexArray& transform, double rounding
 
 Estimate invert_plane(const PlaneProblem& problem, const Tolerance& tolerance, const PlaneSampler& sample,
                       Budget& budget) {
-    const auto& [goals, exact, bound, typical, gaps, needs_confirmation] = problem;
+    const auto& goals = problem.goals;
+    const Estimate& exact = problem.exact;
+    const double bound = problem.bound, typical = problem.typical, gaps = problem.gaps;
     double allowed = std::max(tolerance.at(typical), 1e-100), latest = typical, period = 2;
     const double start = 1.7 * std::clamp(std::log(typical / allowed), 9.0, 30.0);
     std::array plans{AxisPlan{goals[0].frequency + start}, AxisPlan{goals[1].frequency + start}};
@@ -148,7 +150,7 @@ Estimate invert_plane(const PlaneProblem& problem, const Tolerance& tolerance, c
         const double value = exact.value + part->estimate.value, rounding = part->estimate.error;
         const double aliasing = 2 * bound * std::exp(-alias_digits),
                      truncation = part->truncation[0] + part->truncation[1];
-        const double change = !needs_confirmation ? 0 : attempt == 0 ? infinity : std::abs(value - latest);
+        const double change = !problem.needs_confirmation ? 0 : attempt == 0 ? infinity : std::abs(value - latest);
         const double error = peaks_resolved ? exact.error + rounding + aliasing + truncation + change : infinity;
         if (error <= best.error || std::abs(value - best.value) > error + best.error) best = {value, error};
         if (tolerance.met_by(best)) break;
