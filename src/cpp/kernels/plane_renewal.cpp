@@ -12,14 +12,16 @@ public:
         : SpectralAlgebra(contour.size(), contour.growth(), contour.negligible, budget),
           gaps_(gaps),
           contour_(contour),
-          slicer_(gaps.life, contour.digits) {}
+          later_(gaps.life, contour, gaps.discount_rate, budget) {}
 
     Element gap(double n) {
         const PerAxis<AxisFactor> factors{AxisFactor{.scale = gaps_.scales[0].at(n)},
                                           AxisFactor{.scale = gaps_.scales[1].at(n)}};
-        std::optional<Slicer> first;
-        if (&gaps_.life_of(n) != &gaps_.life) first.emplace(gaps_.first, contour_.digits);
-        joint_transform(first ? *first : slicer_, contour_, factors, gaps_.discount_rate, gap_, budget_);
+        if (&gaps_.life_of(n) == &gaps_.life) {
+            later_.sample(factors, gap_);
+        } else {
+            JointTransform(gaps_.first, contour_, gaps_.discount_rate, budget_).sample(factors, gap_);
+        }
         return gap_;
     }
     Element all_powers() {
@@ -35,7 +37,7 @@ public:
 private:
     const PlaneGaps& gaps_;
     const PlaneContour& contour_;
-    Slicer slicer_;
+    JointTransform later_;
     const Element gap_ = zero();
 };
 

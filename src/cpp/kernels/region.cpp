@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "core/scratch.hpp"
+#include "lifetimes/product_grid.hpp"
 #include "lifetimes/slicer.hpp"
 #include "numerics/quadrature.hpp"
 #include "numerics/simd.hpp"
@@ -17,15 +18,67 @@ Vec ramp_down(Vec x, double inner, double whole) {
     return clip((whole - x) / (whole - inner), Vec(0.0), Vec(1.0));
 }
 
+/// Beyond this, in the law's values, a failure is worth nothing.
+double last_worthwhile(const JointLife& life, const NestedRegions& regions, const Worth& worth, std::size_t axis) {
+    if (regions.strips || worth.outside != 0) return infinity;
+    return (worth.outer == 0 && worth.rebate == 0 ? regions.inner : regions.whole)[axis] - life.shift[axis];
+}
+
+/// Nothing if the lifetime does not suit a grid, or a user's rebate may bend anywhere.
+std::optional<Estimate> worth_on_grid(const JointLife& life, const NestedRegions& regions, const Worth& worth,
+                                      double discount_rate, double digits) {
+    if (regions.rebate != nullptr && worth.rebate != 0) return {};
+    PerAxis<AxisDemand> demands;
+    for (std::size_t axis = 0; axis < 2; ++axis) {
+        const double rate = axis == 0 ? discount_rate : 0;
+        demands[axis] = {rate, rate, std::min(last_worthwhile(life, regions, worth, axis), digits / rate), true};
+        for (const double limit : {regions.inner[axis], regions.whole[axis]})
+            demands[axis].kinks.push_back(limit - life.shift[axis]);
+    }
+    ProductGrid grid;
+    Budget budget;
+    if (!grid.build(life, demands, digits, budget)) return {};
+    const AxisRule &ages = grid.rule(0), &usages = grid.rule(1);
+    Scratch scratch;
+    double *points = scratch.take(grid.pitch()), *worths = scratch.take(grid.pitch());
+    for (std::size_t j = 0; j < grid.pitch(); ++j) points[j] = usages.unit * usages.values[j] + life.shift[1];
+    const auto age_at = [&](std::size_t i) { return ages.unit * ages.values[i] + life.shift[0]; };
+    Vec total = 0.0;
+    std::size_t first = 0;
+    for (const double limit : {regions.inner[0], regions.whole[0], infinity}) {
+        std::size_t end = first;
+        while (end < ages.count && age_at(end) < limit) ++end;
+        if (end == first) continue;
+        // The worth is linear in age between limits, so the masses there can be moved to the first and last rows.
+        const std::array ends{age_at(first), age_at(end - 1)};
+        const std::array masses{scratch.filled(grid.pitch()), scratch.filled(grid.pitch())};
+        for (; first < end; ++first) {
+            const double age = age_at(first), share = age > ends[0] ? (age - ends[0]) / (ends[1] - ends[0]) : 0;
+            const double weight = ages.weights[first] * (discount_rate > 0 ? std::exp(-discount_rate * age) : 1);
+            for (std::size_t j = grid.band(first).first / lanes * lanes; j < grid.band(first).second; j += lanes) {
+                const Vec mass = weight * load(grid.row(first) + j);
+                store(masses[0] + j, fma(mass, Vec(1 - share), load(masses[0] + j)));
+                store(masses[1] + j, fma(mass, Vec(share), load(masses[1] + j)));
+            }
+        }
+        for (std::size_t side = 0; side < 2; ++side) {
+            worth_along_usage(regions, worth, ends[side], points, grid.pitch(), worths);
+            for (std::size_t j = 0; j < grid.pitch(); j += lanes)
+                total = fma(load(worths + j) * load(&usages.weights[j]), load(masses[side] + j), total);
+        }
+    }
+    const double value = reduce_add(total);
+    return Estimate{value, 100 * epsilon * std::abs(value)};
+}
+
 /// The quadrature over the first failure at one depth of the tails.
 class FirstFailure {
 public:
     FirstFailure(JointLife& life, const NestedRegions& regions, const Worth& worth, double discount_rate, double digits)
         : life_(life), regions_(regions), worth_(worth), discount_rate_(discount_rate), slicer_(life, digits) {
-        const bool only_inner = worth.outer == 0 && worth.rebate == 0;
         for (std::size_t axis = 0; axis < 2; ++axis) {
             const double inner = regions.inner[axis] - life.shift[axis], whole = regions.whole[axis] - life.shift[axis];
-            const double end = regions.strips || worth.outside != 0 ? infinity : only_inner ? inner : whole;
+            const double end = last_worthwhile(life, regions, worth, axis);
             // A ramp is linear in the value, which varies as an exponential of most variables.
             for (const double cut : {inner, whole / 30, whole / 4, whole}) {
                 const bool needed = cut == inner || cut == whole || (worth.rebate != 0 && cut > inner);
@@ -151,8 +204,11 @@ Estimate first_failure_worth(JointLife& life, const NestedRegions& regions, cons
     double allowed = tolerance.at(0.05 * scale);
     for (int attempt = 0;; ++attempt) {
         const double digits = std::clamp(std::log(scale / allowed) + 4, 14.0, 200.0);
-        Estimate total = FirstFailure(life, regions, worth, discount_rate, digits).integral(tolerance.scaled(0.7));
-        // The tails left out, and the rules in usage, each err by about exp(-digits).
+        const std::optional<Estimate> gridded = worth_on_grid(life, regions, worth, discount_rate, digits);
+        Estimate total =
+            gridded ? *gridded
+                    : FirstFailure(life, regions, worth, discount_rate, digits).integral(tolerance.scaled(0.7));
+        // The tails left out, and the fixed rules, each err by about exp(-digits).
         const double unseen = 4 * scale * std::exp(-digits);
         total.error += unseen + 20 * epsilon * std::abs(total.value);
         allowed = tolerance.at(total.value);

@@ -119,11 +119,10 @@ private:
         const auto sample = [&](const PlaneContour& contour, Budget& budget) -> std::optional<PlaneInverse> {
             SpectralAlgebra algebra(contour.size(), 0, 0, budget);
             const ComplexArray gap = algebra.zero(), last = algebra.zero();
-            Slicer slicer(life_, contour.digits);
-            joint_transform(slicer, contour, {}, 0, gap, budget);
+            JointTransform transform(life_, contour, 0, budget);
+            transform.sample({}, gap);
             if (terms_.rebate != 0)
-                joint_transform(slicer, contour, {last_gap_factor(0, roles[0]), last_gap_factor(1, roles[1])}, 0, last,
-                                budget);
+                transform.sample({last_gap_factor(0, roles[0]), last_gap_factor(1, roles[1])}, last);
             const ComplexVec one(Vec(1.0), Vec(0.0));
             for (std::size_t k = 0; k < contour.size(); k += lanes) {
                 const ComplexVec phi = gap.at(k), rebate = last.at(k) * Vec(terms_.rebate);

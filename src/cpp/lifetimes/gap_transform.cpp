@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
+#include "lifetimes/sampling_map.hpp"
 #include "numerics/exponential_sums.hpp"
 #include "numerics/gauss.hpp"
 #include "numerics/vector_math.hpp"
@@ -14,48 +14,6 @@ namespace {
 /// Gaps longer than this many horizons cannot affect the result, and cutting them off is damped away.
 constexpr double cut_horizons = 2;
 constexpr double max_nodes = 1 << 21;
-
-/// A smooth w(v) close to the solution of ln w + w = v (Winitzki's approximation). Equal steps in v
-/// then sample at the sum of a logarithmic and a linear rate. On entry `logs` holds v; on exit it holds
-/// ln w, `values` holds w, and `weights` has been multiplied by d ln w / dv.
-///
-/// Each stage is a loop of its own so that the long latencies of successive vectors overlap.
-void map_nodes(std::size_t count, double* logs, double* values, double* weights) {
-    for (std::size_t j = 0; j < count; j += lanes) store(values + j, vexp(-abs(max(load(logs + j), Vec(-60.0)))));
-    for (std::size_t j = 0; j < count; j += lanes) {
-        // soft = ln(1 + exp(v))
-        const Vec v = load(logs + j), small = load(values + j), sum = 1.0 + small, inverse = 1.0 / sum;
-        store(values + j, max(v, Vec(0.0)) + fma(small - (sum - 1.0), inverse, log_of_normal(sum)));
-        store(weights + j, load(weights + j) * select(v > 0.0, inverse, small * inverse));
-    }
-    for (std::size_t j = 0; j < count; j += lanes) {
-        // w = soft (1 - ln(1 + soft) / (2 + soft))
-        const Vec soft = load(values + j), log_term = log_of_normal(1.0 + soft), wide = 2.0 + soft,
-                  rest = wide - log_term;
-        const Vec others = soft * (1.0 + soft) * rest, inverse = 1.0 / (others * wide);
-        const Vec slope = fma(soft, fms(log_term, 1.0 + soft, wide), (1.0 + soft) * wide * rest) * inverse;
-        store(values + j, soft * rest * (others * inverse));
-        store(weights + j, load(weights + j) * slope);
-    }
-    for (std::size_t j = 0; j < count; j += lanes) {
-        store(logs + j, log_of_normal(load(values + j)) + min(load(logs + j) + 60.0, Vec(0.0)));
-    }
-}
-
-/// The v at which ln w is `log_value`, to within `slack`.
-double unmap(double log_value, double slack) {
-    if (log_value < -40) return log_value;
-    const double value = std::min(std::exp(log_value), 1e100);
-    double v = log_value + value;
-    // That is exact for the true solution, from which the map strays by under 0.1.
-    for (int step = 0; step < 30 && slack < 0.1 * std::min(value, 1.0); ++step) {
-        const double soft = std::max(v, 0.0) + std::log1p(std::exp(-std::abs(v)));
-        const double change = (1 + value) * (log_value - std::log(soft * (1 - std::log1p(soft) / (2 + soft))));
-        v += change;
-        if (std::abs(change) < slack) break;
-    }
-    return v;
-}
 
 }  // namespace
 
@@ -99,7 +57,6 @@ void GapTransform::place_nodes_between_breaks(const Line& line) {
 }
 
 void GapTransform::place_nodes(const Line& line) {
-    using std::numbers::pi;
     const Profile profile = life_.profile(contour_.digits, line.damping * life_.bulk().centre);
     const double log_cut = std::log(line.reach);
     resolved_frequency_ = line.top_frequency;
@@ -109,33 +66,13 @@ void GapTransform::place_nodes(const Line& line) {
     if (!life_.breaks().empty()) return place_nodes_between_breaks(line);
     if (profile.log_low >= log_cut) return;
 
-    // Node j has age = knee w(v), v = spacing (j - taper exp((taper_start - j) / taper)).
-    const double widest_knee = 100 * std::exp(std::min(profile.log_high, 600.0));
-    const double knee = std::min(profile.log_bandwidth / (line.top_frequency + profile.bandwidth), widest_knee);
-    const double log_knee = std::log(knee), spacing = 2 * pi / profile.log_bandwidth;
-    const auto index_of = [&](double log_age) { return unmap(log_age - log_knee, 0.5 * spacing) / spacing; };
-    const double taper = contour_.digits / (pi * pi) + 0.5;
-    const double log_oscillation = -std::log(line.top_frequency + line.damping);
-    const double taper_start = (std::min(profile.log_power_law, log_oscillation) - log_knee) / spacing;
-    double first = index_of(profile.log_low);
-    if (first < taper_start) first = std::max(first, taper_start - taper * std::log1p((taper_start - first) / taper));
-    first = std::floor(first);
-    const double last = index_of(std::min(profile.log_high, log_cut)) + 0.5;
+    const SamplingMap map(profile, line.top_frequency, line.damping, contour_.digits);
+    const double first = map.index_below(profile.log_low),
+                 last = map.index_near(std::min(profile.log_high, log_cut)) + 0.5;
     if (!reserve(last - first + 1)) return;
     Scratch scratch;
     double *log_ages = scratch.take(count_), *weights = scratch.take(count_);
-    Vec squeeze = vexp((taper_start - ramp(first)) / taper);
-    const double squeeze_decay = std::exp(-static_cast<double>(lanes) / taper);
-    for (std::size_t j = 0; j < count_; j += lanes) {
-        store(log_ages + j, spacing * fnma(Vec(taper), squeeze, ramp(first + static_cast<double>(j))));
-        store(weights + j, spacing * (1.0 + squeeze));
-        squeeze = select(squeeze < 1e-30, Vec(0.0), squeeze * squeeze_decay);
-    }
-    map_nodes(count_, log_ages, ages_, weights);
-    for (std::size_t j = 0; j < count_; j += lanes) {
-        store(ages_ + j, knee * load(ages_ + j));
-        store(log_ages + j, log_knee + load(log_ages + j));
-    }
+    map.place_evenly(first, count_, log_ages, ages_, weights);
     life_.log_age_density(ages_, log_ages, count_, masses_);
     for (std::size_t j = 0; j < count_; j += lanes) {
         const Vec mass = load(masses_ + j) * load(weights + j);

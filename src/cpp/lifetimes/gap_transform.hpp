@@ -11,10 +11,8 @@
 
 namespace pywarr::PYWARR_ISA {
 
-/// phi(s) = E exp(-(s + discount_rate) scale Y), by the trapezoidal rule in a variable that is linear
-/// in the age where the exponential oscillates, logarithmic below, and doubly exponential at 0.
-/// Convergence is geometric for any power law at 0. A piecewise density takes Gauss rules instead.
-/// Gaps far past the horizon count as infinite.
+/// phi(s) = E exp(-(s + discount_rate) scale Y), by the trapezoidal rule on a `SamplingMap`. A piecewise density
+/// takes Gauss rules instead. Gaps far past the horizon count as infinite.
 class GapTransform {
 public:
     /// Keeps its nodes in `scratch`, which must be the innermost frame whenever `sample` is called.

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <memory>
+#include <optional>
 
 #include "core/kernel.hpp"
 #include "lifetimes/law.hpp"
@@ -13,6 +14,16 @@ namespace pywarr::PYWARR_ISA {
 /// An age (index 0) and a usage (index 1).
 template <class T>
 using PerAxis = std::array<T, 2>;
+
+/// How the joint density varies along one axis, in multiples of `unit`.
+struct AxisProfile {
+    double unit;
+    Profile profile;
+    /// If not 0, a ridge runs down to the origin, and the mass below a value falls at most as this power of it.
+    double ridge_power = 0;
+};
+
+class ProductGrid;
 
 /// The laws give values in the user's units, less `shift`. An object belongs to one thread.
 class JointLife {
@@ -25,6 +36,11 @@ public:
     /// The age variable at which the given usage is typical. Used only if `tight`.
     virtual double age_variable_at_usage(double) const { return 0; }
 
+    /// Nothing if the density is too rough for a `ProductGrid`.
+    virtual std::optional<PerAxis<AxisProfile>> profiles(double /*digits*/) const { return {}; }
+    /// Fills the grid's rows.
+    virtual void sample(ProductGrid&, double /*digits*/) const {}
+
     /// The least age and usage.
     PerAxis<double> shift{0, 0};
     /// The margins, in the user's units.
@@ -35,6 +51,8 @@ public:
     double singular_edge = 0;
     /// Whether the usage variable has the same density at every age.
     bool fixed_usage_shape = false;
+    /// Whether the usage itself has.
+    bool independent = false;
 };
 
 enum class JointFamily { age_only, independent, weibull, normal, beta_stacy, downton, pareto, tabulated };

@@ -6,25 +6,16 @@
 namespace pywarr::PYWARR_ISA {
 namespace {
 
-constexpr std::size_t slice_batch = 32;
-
-ComplexVec frequencies_at(const Frequencies& line, std::size_t k) {
-    return {Vec(line.damping), ramp(static_cast<double>(k)) * line.step};
-}
-
-/// exp(-s x), or 1 minus it.
-ComplexVec delay_factor(const ComplexVec& s, double x, bool complement) {
-    const auto [sine, versine] = Rotation(s.imag() * (x / (2 * std::numbers::pi)));
-    const Vec decay = vexp(-x * s.real());
-    if (complement) return {fma(decay, versine, exp_complement(x * s.real())), decay * sine};
-    return {fnma(decay, versine, decay), -decay * sine};
-}
+constexpr std::size_t slice_batch = 32, grid_batch = 128;
 
 /// Adds sum_i ages[i][k] usages[i][l] to the rows of k, and the same with conjugate age factors to those of -k.
 void add_outer_products(const ComplexArray& ages, std::size_t age_size, const ComplexArray& usages, std::size_t width,
-                        std::size_t count, const ComplexArray& transform) {
+                        std::size_t count, bool overwrite, const ComplexArray& transform) {
     constexpr std::size_t together = lanes >= 8 ? 4 : 2;
     const std::size_t stride = padded(age_size);
+    const auto put = [&](std::size_t index, const ComplexVec& sum) {
+        transform.set(index, overwrite ? sum : transform.at(index) + sum);
+    };
     for (std::size_t k = 0; k < age_size; k += together) {
         for (std::size_t l = 0; l < width; l += lanes) {
             std::array<Vec, together> rr, ri, ir, ii;
@@ -41,127 +32,142 @@ void add_outer_products(const ComplexArray& ages, std::size_t age_size, const Co
             }
             for (std::size_t j = 0; j < together && k + j < age_size; ++j) {
                 const std::size_t negative = 2 * (k + j) * width + l;
-                transform.set(negative, transform.at(negative) + ComplexVec(rr[j] + ii[j], ri[j] - ir[j]));
-                if (k + j == 0) continue;
-                transform.set(negative - width,
-                              transform.at(negative - width) + ComplexVec(rr[j] - ii[j], ri[j] + ir[j]));
+                put(negative, {rr[j] + ii[j], ri[j] - ir[j]});
+                if (k + j > 0) put(negative - width, {rr[j] - ii[j], ri[j] + ir[j]});
             }
         }
     }
 }
 
+/// Row i of `sums` receives sum_j density[first + i][j] usages[j], for a whole number of blocks of rows.
+void sum_over_usage(const ProductGrid& grid, std::size_t first, std::size_t count, const ComplexArray& usages,
+                    std::size_t width, const ComplexArray& sums) {
+    constexpr std::size_t together = lanes >= 8 ? 8 : 4;
+    const std::size_t pitch = grid.pitch();
+    for (std::size_t i = 0; i < count; i += together) {
+        std::size_t start = pitch, end = 0;
+        for (std::size_t r = 0; r < together; ++r) {
+            start = std::min(start, grid.band(first + i + r).first);
+            end = std::max(end, grid.band(first + i + r).second);
+        }
+        const double* densities = grid.row(first + i);
+        for (std::size_t l = 0; l < width; l += lanes) {
+            std::array<Vec, together> real, imag;
+            real.fill(Vec(0.0));
+            imag.fill(Vec(0.0));
+            for (std::size_t j = start; j < end; ++j) {
+                const ComplexVec usage = usages.at(j * width + l);
+                for (std::size_t r = 0; r < together; ++r) {
+                    const Vec density(densities[r * pitch + j]);
+                    real[r] = fma(density, usage.real(), real[r]);
+                    imag[r] = fma(density, usage.imag(), imag[r]);
+                }
+            }
+            for (std::size_t r = 0; r < together; ++r) sums.set((i + r) * width + l, {real[r], imag[r]});
+        }
+    }
+}
+
+ComplexArray take_complex(Scratch& scratch, std::size_t count) { return {scratch.take(count), scratch.take(count)}; }
+
 }  // namespace
 
-std::vector<Cut> AxisFactor::cuts(const InversionAxis& axis, double digits) const {
-    if (kind == Kind::ignore || std::isinf(axis.limit)) return {{infinity, 0}};
-    // The highest frequencies have little weight, so they need fewer nodes than a plain Gauss rule would.
-    const double order = std::clamp(0.8 * digits, 10.0, 28.0),
-                 piece = (digits < 22 ? 2.9 : 2.3) * order / axis.top_frequency();
-    std::vector<Cut> cuts;
-    add_even_cuts(0, std::min(axis.reach(), width > 0 ? width : infinity), piece, order, cuts);
-    if (width > 0) {
-        while (cuts.back().value < width) cuts.push_back({std::min(3 * cuts.back().value, width), order / 2});
-        add_even_cuts(width, width + axis.reach(), piece, order, cuts);
+void JointTransform::sample(const PerAxis<AxisFactor>& factors, const ComplexArray& transform) {
+    const PerAxis<AxisDemand> demands{factors[0].demand(contour_.axes[0], discount_rate_, contour_.digits),
+                                      factors[1].demand(contour_.axes[1], 0, contour_.digits)};
+    if (!grid_serves(demands)) {
+        grid_demands_.reset();
+        if (grid_.build(life_, demands, contour_.digits + 1, budget_)) grid_demands_ = demands;
     }
-    for (Cut& cut : cuts) cut.value = std::max(cut.value - shift, 0.0) / scale;
-    return cuts;
+    grid_demands_ ? sum_grid(factors, transform) : sum_slices(factors, transform);
 }
 
-void AxisFactor::sum(const double* values, const double* masses, std::size_t count, const Frequencies& line,
-                     const ComplexArray& sums, Budget& budget) const {
-    const std::size_t size = padded(count);
-    if (kind == Kind::ignore || line.step == 0) {
-        Vec total = 0.0;
-        for (std::size_t j = 0; j < size; j += lanes) total += load(masses + j);
-        for (std::size_t k = 0; k < line.size; k += lanes) sums.set(k, {Vec(reduce_add(total)), Vec(0.0)});
-        return;
+/// A grid serves somewhat shorter gaps too, once it holds all the mass.
+bool JointTransform::grid_serves(const PerAxis<AxisDemand>& demands) const {
+    for (std::size_t axis = 0; axis < 2 && grid_demands_; ++axis) {
+        const AxisDemand &built = (*grid_demands_)[axis], &wanted = demands[axis];
+        const bool spare_nodes = (built.frequency - wanted.frequency) * life_.bulk[axis].centre > 20;
+        if (wanted.frequency > built.frequency || spare_nodes || wanted.kinks != built.kinks ||
+            (wanted.end > built.end && !grid_.complete(axis)))
+            return false;
     }
+    return grid_demands_.has_value();
+}
+
+double* JointTransform::discounted(const AxisFactor& factor, const double* ages, const double* masses,
+                                   std::size_t count, Scratch& scratch) const {
+    double* products = scratch.take(count);
+    for (std::size_t i = 0; i < count; i += lanes) {
+        const Vec age = fma(load(ages + i), Vec(factor.scale), Vec(factor.shift));
+        store(products + i, discount_rate_ > 0 ? load(masses + i) * vexp(-discount_rate_ * age) : load(masses + i));
+    }
+    return products;
+}
+
+void JointTransform::sum_grid(const PerAxis<AxisFactor>& factors, const ComplexArray& transform) {
+    const AxisRule &ages = grid_.rule(0), &usages = grid_.rule(1);
+    const Frequencies &age_line = contour_.axes[0].line, &usage_line = contour_.axes[1].line;
+    const std::size_t width = contour_.row_size(), batch = std::min(grid_batch, ages.values.size());
+    if (!budget_.spend(static_cast<double>(ages.count * (contour_.size() + usages.count * width)) / 12 + 2000)) return;
+    PerAxis<AxisFactor> in_units = factors;
+    in_units[0].scale *= ages.unit;
+    in_units[1].scale *= usages.unit;
+
     Scratch scratch;
-    double* points = scratch.take(size);
-    if (width == 0) {
-        for (std::size_t j = 0; j < size; j += lanes) store(points + j, fma(load(values + j), Vec(scale), Vec(shift)));
-        return sum_exponentials<false>(points, masses, size, line, sums, budget);
-    }
-
-    // A gap longer than the width is a delay by the excess. A shorter one earns a rebate at once.
-    const auto short_gaps =
-        static_cast<std::size_t>(std::lower_bound(values, values + count, (width - shift) / scale) - values);
-    const std::size_t first_long = short_gaps / lanes * lanes;
-    double* parts = scratch.take(size);
-    for (std::size_t j = first_long; j < size; j += lanes) {
-        const Vec excess = fma(load(values + j), Vec(scale), Vec(shift - width));
-        store(points + j, max(excess, Vec(0.0)));
-        store(parts + j,
-              select(ramp(static_cast<double>(j)) < static_cast<double>(short_gaps), Vec(0.0), load(masses + j)));
-    }
-    sum_exponentials<false>(points + first_long, parts + first_long, size - first_long, line, sums, budget);
-    Vec at_once = 0.0;
-    for (std::size_t j = 0; j < short_gaps; j += lanes) {
-        const Vec gap = min(fma(load(values + j), Vec(scale), Vec(shift)), Vec(width));
-        const Vec mass =
-            select(ramp(static_cast<double>(j)) < static_cast<double>(short_gaps), load(masses + j), Vec(0.0));
-        store(points + j, gap);
-        store(parts + j, mass);
-        at_once += kind == Kind::ramp ? mass * (1.0 - gap / width) : mass;
-    }
-    const ComplexArray rising{scratch.filled(line.size), scratch.filled(line.size)};
-    if (kind == Kind::ramp && short_gaps > 0)
-        sum_exponentials<true>(points, parts, padded(short_gaps), line, rising, budget);
-    for (std::size_t k = 0; k < line.size; k += lanes) {
-        const ComplexVec s = frequencies_at(line, k);
-        ComplexVec sum = sums.at(k);
-        if (kind == Kind::ramp) sum = (sum * delay_factor(s, width, true) + rising.at(k)) * reciprocal(s * Vec(width));
-        sums.set(k, {sum.real() + reduce_add(at_once), sum.imag()});
+    const ComplexArray by_age = take_complex(scratch, batch * padded(age_line.size)),
+                       by_usage = take_complex(scratch, usages.count * width),
+                       slices = take_complex(scratch, batch * width);
+    const double* weights = discounted(in_units[0], ages.values.data(), ages.weights.data(), ages.count, scratch);
+    in_units[1].tabulate(usages.values.data(), usages.weights.data(), usages.count, usage_line, by_usage);
+    for (std::size_t first = 0; first == 0 || first < ages.count; first += grid_batch) {
+        const std::size_t count = std::min(grid_batch, ages.count - first);
+        in_units[0].tabulate(ages.values.data() + first, weights + first, count, age_line, by_age);
+        sum_over_usage(grid_, first, count, by_usage, width, slices);
+        add_outer_products(by_age, age_line.size, slices, width, count, first == 0, transform);
     }
 }
 
-void joint_transform(Slicer& slicer, const PlaneContour& contour, const PerAxis<AxisFactor>& factors,
-                     double discount_rate, const ComplexArray& transform, Budget& budget) {
-    std::vector<Cut> age_cuts = factors[0].cuts(contour.axes[0], contour.digits);
-    const std::vector<Cut> usage_cuts = factors[1].cuts(contour.axes[1], contour.digits);
+void JointTransform::sum_slices(const PerAxis<AxisFactor>& factors, const ComplexArray& transform) {
+    Slicer& slicer = slicer_ ? *slicer_ : slicer_.emplace(life_, contour_.digits);
+    std::vector<Cut> age_cuts = factors[0].cuts(contour_.axes[0], contour_.digits);
+    const std::vector<Cut> usage_cuts = factors[1].cuts(contour_.axes[1], contour_.digits);
     const auto add_age_cut = [&](double age, double order) {
         const auto above = std::ranges::upper_bound(age_cuts, age, {}, &Cut::value);
         if (age > 0 && above != age_cuts.end()) age_cuts.insert(above, {age, std::max(order, above->order)});
     };
     for (const double decay : {0.01, 0.3, 2.0, 8.0, 20.0, 40.0}) {
-        if (discount_rate > 0) add_age_cut(decay / (discount_rate * factors[0].scale), 0.5 * contour.digits);
+        if (discount_rate_ > 0) add_age_cut(decay / (discount_rate_ * factors[0].scale), 0.5 * contour_.digits);
     }
-    if (factors[1].width > 0 && slicer.life().tight) {
+    if (factors[1].width > 0 && life_.tight) {
         // The usage factor has a kink, which shows in age where a narrow ridge or a singular edge crosses it.
         for (const double age : slicer.ages_around_crossing((factors[1].width - factors[1].shift) / factors[1].scale))
             add_age_cut(age, 0);
     }
     const LawRule& ages = slicer.ages(age_cuts, usage_cuts);
-    const Frequencies &age_line = contour.axes[0].line, &usage_line = contour.axes[1].line;
-    const std::size_t width = contour.row_size(), stride = padded(age_line.size);
-    std::fill_n(transform.real, contour.size(), 0.0);
-    std::fill_n(transform.imag, contour.size(), 0.0);
+    const Frequencies &age_line = contour_.axes[0].line, &usage_line = contour_.axes[1].line;
+    const std::size_t width = contour_.row_size(), stride = padded(age_line.size);
 
     Scratch scratch;
-    const ComplexArray by_age{scratch.take(slice_batch * stride), scratch.take(slice_batch * stride)};
-    const ComplexArray by_usage{scratch.take(slice_batch * width), scratch.take(slice_batch * width)};
-    double *one_age = scratch.filled(1), *one_mass = scratch.filled(1);
-    const bool plain_delay = factors[0].kind != AxisFactor::Kind::ignore && factors[0].width == 0 && age_line.step > 0;
-    for (std::size_t first = 0; first < ages.count; first += slice_batch) {
+    const ComplexArray by_age = take_complex(scratch, slice_batch * stride),
+                       slices = take_complex(scratch, slice_batch * width);
+    const double* masses = discounted(factors[0], ages.values.data(), ages.masses.data(), ages.count, scratch);
+    const auto sum_slice = [&](std::size_t age, std::size_t row) {
+        const LawRule& usages = slicer.usages(ages.variables[age], ages.values[age], usage_cuts, budget_);
+        factors[1].sum(usages.values.data(), usages.masses.data(), usages.count, usage_line,
+                       {slices.real + row * width, slices.imag + row * width}, budget_);
+    };
+    if (life_.independent && ages.count > 0) {
+        factors[0].sum(ages.values.data(), masses, ages.count, age_line, by_age, budget_);
+        sum_slice(0, 0);
+        budget_.spend(static_cast<double>(contour_.size()));
+        return add_outer_products(by_age, age_line.size, slices, width, 1, true, transform);
+    }
+    for (std::size_t first = 0; first == 0 || first < ages.count; first += slice_batch) {
         const std::size_t count = std::min(slice_batch, ages.count - first);
-        if (!budget.spend(static_cast<double>(count * contour.size()) / 16)) return;
-        for (std::size_t i = 0; i < count; ++i) {
-            const double value = ages.values[first + i], age = factors[0].scale * value + factors[0].shift;
-            const double mass = ages.masses[first + i] * (discount_rate > 0 ? std::exp(-discount_rate * age) : 1);
-            const ComplexArray age_row{by_age.real + i * stride, by_age.imag + i * stride};
-            if (plain_delay) {
-                for (std::size_t k = 0; k < stride; k += lanes)
-                    age_row.set(k, delay_factor(frequencies_at(age_line, k), age, false) * Vec(mass));
-            } else {
-                std::fill_n(one_age, lanes, value);
-                one_mass[0] = mass;
-                factors[0].sum(one_age, one_mass, 1, age_line, age_row, budget);
-            }
-            const LawRule& usages = slicer.usages(ages.variables[first + i], value, usage_cuts, budget);
-            factors[1].sum(usages.values.data(), usages.masses.data(), usages.count, usage_line,
-                           {by_usage.real + i * width, by_usage.imag + i * width}, budget);
-        }
-        add_outer_products(by_age, age_line.size, by_usage, width, count, transform);
+        if (!budget_.spend(static_cast<double>(count * contour_.size()) / 16)) return;
+        factors[0].tabulate(ages.values.data() + first, masses + first, count, age_line, by_age);
+        for (std::size_t i = 0; i < count; ++i) sum_slice(first + i, i);
+        add_outer_products(by_age, age_line.size, slices, width, count, first == 0, transform);
     }
 }
 

@@ -1,38 +1,38 @@
 // The Laplace transform of a 2-D lifetime on a plane contour.
 #pragma once
 
+#include <optional>
+
+#include "lifetimes/axis_factor.hpp"
 #include "lifetimes/slicer.hpp"
-#include "numerics/plane_inversion.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
-/// A function of one coordinate x of the gap, and of that axis's frequency s.
-struct AxisFactor {
-    enum class Kind {
-        /// exp(-s x)
-        delay,
-        /// 1
-        ignore,
-        /// The transform, over the room a >= 0 left in the inner region, of a rebate that falls linearly
-        /// from 1 at x = a to 0 at x = a + width.
-        ramp,
-        /// The same for a rebate that is 1 up to x = a + width.
-        step
-    };
-    Kind kind = Kind::delay;
-    double width = 0;
-    /// x = scale (the law's value) + shift.
-    double scale = 1, shift = 0;
+/// Works on a `ProductGrid` where the lifetime suits one, and otherwise slice by slice.
+class JointTransform {
+public:
+    JointTransform(JointLife& life, const PlaneContour& contour, double discount_rate, Budget& budget)
+        : life_(life), contour_(contour), discount_rate_(discount_rate), budget_(budget) {}
 
-    /// Cuts, in the law's values, that resolve this factor.
-    std::vector<Cut> cuts(const InversionAxis& axis, double digits) const;
-    /// Writes sum_j masses[j] factor(values[j], s_k) for a rule with ascending values.
-    void sum(const double* values, const double* masses, std::size_t count, const Frequencies& line,
-             const ComplexArray& sums, Budget& budget) const;
+    /// Writes E[exp(-discount_rate x_0) factor_0(x_0, s_0) factor_1(x_1, s_1)] in the contour's layout.
+    void sample(const PerAxis<AxisFactor>& factors, const ComplexArray& transform);
+
+private:
+    bool grid_serves(const PerAxis<AxisDemand>& demands) const;
+    void sum_grid(const PerAxis<AxisFactor>& factors, const ComplexArray& transform);
+    void sum_slices(const PerAxis<AxisFactor>& factors, const ComplexArray& transform);
+    /// Padded masses, times the discount at their ages.
+    double* discounted(const AxisFactor& factor, const double* ages, const double* masses, std::size_t count,
+                       Scratch& scratch) const;
+
+    JointLife& life_;
+    const PlaneContour& contour_;
+    const double discount_rate_;
+    Budget& budget_;
+    ProductGrid grid_;
+    /// What the grid was built for, if it was.
+    std::optional<PerAxis<AxisDemand>> grid_demands_;
+    std::optional<Slicer> slicer_;
 };
-
-/// Writes E[exp(-discount_rate x_0) factor_0(x_0, s_0) factor_1(x_1, s_1)] in the contour's layout.
-void joint_transform(Slicer& slicer, const PlaneContour& contour, const PerAxis<AxisFactor>& factors,
-                     double discount_rate, const ComplexArray& transform, Budget& budget);
 
 }  // namespace pywarr::PYWARR_ISA

@@ -31,6 +31,9 @@ struct Profile {
     double log_power_law;
 };
 
+/// The bandwidth in ln x of x exp(-x), whose Fourier transform Gamma(1 + i w) falls as exp(-pi w / 2).
+constexpr double exponential_bandwidth(double digits) { return 0.64 * digits + 3; }
+
 enum class LifeFunction { cdf, sf, pdf, hazard, cumulative_hazard, ppf, age_at, mean };
 
 /// All ages are in multiples of `unit()`, which is what makes results independent of the user's units.

@@ -14,9 +14,6 @@ namespace {
 
 constexpr double log_root_two_pi = 0.91893853320467274178;
 
-/// The bandwidth in ln x of x exp(-x), whose Fourier transform Gamma(1 + i w) falls as exp(-pi w / 2).
-double exponential_bandwidth(double digits) { return 0.64 * digits + 3; }
-
 /// How far down the left tail must be kept, as -ln probability, when a tilt favours it.
 double left_depth(double digits, double tilt) { return digits + std::min(tilt, 250.0); }
 

@@ -41,12 +41,14 @@ InversionAxis make_axis(const AxisGoal& goal, const AxisSize& plan, double perio
     const double span = 1 - goal.from / goal.limit, growth = std::exp(plan.damping);
     const std::size_t flat = size - taper.size();
     const double tail_length = 2 + static_cast<double>(flat) / 4;
+    // The period is a whole number of limits, so exp(s limit) repeats.
+    std::vector<std::complex<double>> turns;
+    for (double k = 0; k < period; ++k)
+        turns.push_back(std::polar(growth * plan.step / std::numbers::pi, plan.step * k));
     double window = 0;
     for (std::size_t k = size; k-- > 0;) {
         const std::complex<double> s(plan.damping, plan.step * static_cast<double>(k));
-        std::complex<double> term = std::polar(growth * plan.step / std::numbers::pi,
-                                               plan.step * std::remainder(static_cast<double>(k), period)) /
-                                    s;
+        std::complex<double> term = turns[k % turns.size()] * std::conj(s) / std::norm(s);
         if (span > 0) term *= std::exp(-s * span / 2.0) * std::sinh(s * span / 2.0) / (s * span / 2.0);
         window = k >= flat ? window + taper[k - flat] : 1;
         axis.weights[k] = term * (k == 0 ? 0.5 : window);

@@ -1,6 +1,5 @@
 #include "numerics/special.hpp"
 
-#include <boost/math/special_functions/bessel.hpp>
 #include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
@@ -54,13 +53,6 @@ double gamma_q(double a, double x) { return std::isinf(x) ? 0 : boost::math::gam
 double poisson_term(double a, double x) {
     if (a == 0 || std::isinf(x)) return std::exp(-x);
     return boost::math::gamma_p_derivative(a + 1, x, Quiet());
-}
-
-double scaled_bessel_i0(double x) {
-    if (x < 500) return boost::math::cyl_bessel_i(0, x, Quiet()) * std::exp(-x);
-    double series = 1;
-    for (double k = 6; k > 0; --k) series = 1 + series * (2 * k - 1) * (2 * k - 1) / (8 * k * x);
-    return series / std::sqrt(2 * std::numbers::pi * x);
 }
 
 NegativeBinomial negative_binomial(double failures, double shape, double success) {

@@ -15,9 +15,6 @@ double gamma_q(double a, double x);
 /// x^a e^-x / Gamma(a + 1): the Poisson probability of a, for real a >= 0.
 double poisson_term(double a, double x);
 
-/// exp(-x) I_0(x), for x >= 0.
-double scaled_bessel_i0(double x);
-
 struct NegativeBinomial {
     double log_cdf, mass_over_cdf;
 };

@@ -8,6 +8,7 @@
 #include <array>
 #include <cstdint>
 #include <numbers>
+#include <utility>
 
 #include "numerics/simd.hpp"
 
@@ -58,12 +59,75 @@ struct ExpParts {
     }
 };
 
+#ifdef __AVX512DQ__
+/// Entry `index` mod 16, in one instruction. Tables shorten the polynomials, and spare log its division.
+[[gnu::always_inline]] inline Vec look_up(const std::array<double, 16>& table, __m512i index) {
+    return _mm512_permutex2var_pd(load(&table[0]), index, load(&table[8]));
+}
+
+[[gnu::always_inline]] inline Vec exp_by_table(Vec x) {
+    // 2^(k / 16)
+    alignas(64) static constexpr std::array powers{1.0,
+                                                   1.0442737824274138,
+                                                   1.0905077326652577,
+                                                   1.1387886347566916,
+                                                   1.189207115002721,
+                                                   1.241857812073484,
+                                                   1.2968395546510096,
+                                                   1.3542555469368927,
+                                                   1.4142135623730951,
+                                                   1.4768261459394993,
+                                                   1.5422108254079407,
+                                                   1.6104903319492543,
+                                                   1.681792830507429,
+                                                   1.7562521603732995,
+                                                   1.8340080864093424,
+                                                   1.9152065613971474};
+    constexpr std::array series{0.5, 0.16666666665301144, 0.041666666664959766, 0.008333449724528355,
+                                0.0013889034377693012};
+    constexpr double shift = rounding_shift / 16;
+    // In this order the instruction keeps a NaN.
+    const Vec bounded = _mm512_min_pd(Vec(710.0), x);
+    const Vec shifted = fma(bounded, Vec(std::numbers::log2e), Vec(shift)), exponent = shifted - shift;
+    const Vec r = fnma(exponent, Vec(ln2_low), fnma(exponent, Vec(ln2_high), bounded));
+    const Vec power = look_up(powers, _mm512_castpd_si512(shifted));
+    return _mm512_maskz_scalef_pd(_mm512_cmp_pd_mask(x, Vec(-700.0), _CMP_NLT_UQ),
+                                  fma(power, fma(r * r, polynomial(series, r), r), power), exponent);
+}
+
+[[gnu::always_inline]] inline Vec log_by_table(Vec x, double exponent_offset) {
+    // x = 2^exponent m. The range of m, 0.703 to 1.406, has 16 parts; in each, m is within 1/32 of 1 / inverse.
+    alignas(64) static constexpr std::array inverses{
+        1.3916015625, 1.3330078125, 1.2802734375, 1.23046875,  1.185546875, 1.142578125,  1.103515625, 1.06640625,
+        1.0322265625, 1.0,          0.94140625,   0.888671875, 0.841796875, 0.7998046875, 0.76171875,  0.7275390625};
+    // -ln inverse
+    alignas(64) static constexpr std::array logs{
+        -0.3304552871032978, -0.287437902019607,   -0.24707367816424675, -0.2073951943460706,  -0.17020416601999047,
+        -0.1332872221923487, -0.09850110610693316, -0.06429435070539725, -0.03171818027078454, 0.0,
+        0.06038051098890748, 0.11802720608855737,  0.17221653493576,     0.22338772174638366,  0.27217788591581565,
+        0.31808758721989355};
+    constexpr std::array series{-0.49999999999999917, 0.3333333333333326,  -0.2500000000256327,  0.2000000000233031,
+                                -0.16666653951426313, 0.14285702726135915, -0.12520179510465218, 0.11129456446740867};
+    constexpr std::uint64_t least = 0x3fe6800000000000, exponent_bits = 0xfff0000000000000;
+    const Bits bits = xsimd::bitwise_cast<std::uint64_t>(x), above = bits - Bits(least), part = above >> 48;
+    Vec exponent = _mm512_cvtepi64_pd(_mm512_srai_epi64(above, 52));
+    if (exponent_offset != 0) exponent -= exponent_offset;
+    const Vec r =
+        fms(xsimd::bitwise_cast<double>(bits - (above & Bits(exponent_bits))), look_up(inverses, part), Vec(1.0));
+    return fma(exponent, Vec(std::numbers::ln2), look_up(logs, part)) + fma(r * r, polynomial(series, r), r);
+}
+#endif
+
 }  // namespace detail
 
-/// exp, flushed to 0 below -700 and to infinity above 709.
+/// exp, flushed to 0 below -700 and to infinity from between 709 and 710.
 [[gnu::always_inline]] inline Vec vexp(Vec x) {
+#ifdef __AVX512DQ__
+    return detail::exp_by_table(x);
+#else
     const detail::ExpParts parts(x);
     return select(x < -700.0, Vec(0.0), select(x > 709.0, Vec(infinity), fma(parts.power, parts.excess, parts.power)));
+#endif
 }
 
 /// 1 - exp(-x), for x >= 0.
@@ -74,6 +138,9 @@ struct ExpParts {
 
 /// log, for finite x of at least 2.3e-308.
 [[gnu::always_inline]] inline Vec log_of_normal(Vec x, double exponent_offset = 0) {
+#ifdef __AVX512DQ__
+    return detail::log_by_table(x, exponent_offset);
+#else
     using detail::Bits;
     constexpr std::array series{0.666666666666667,   0.3999999999989924, 0.2857142862609589, 0.2222221111514416,
                                 0.18182890556695602, 0.1533167403016786, 0.1461703754879165};
@@ -86,6 +153,7 @@ struct ExpParts {
     const Vec s = f / (2.0 + f), square = s * s;
     const Vec rest = fma(s, fms(square, polynomial(series, square), f), exponent * detail::ln2_low);
     return fma(exponent, Vec(detail::ln2_high), f + rest);
+#endif
 }
 
 /// log, for any x >= 0.
@@ -96,6 +164,13 @@ struct ExpParts {
     }
     const Vec lifted = select(x < 1.0, log_of_normal(x * 0x1p100, 100), select(x < infinity, log_of_normal(x), x));
     return select(ordinary, log_of_normal(x), select(x == 0.0, Vec(-infinity), lifted));
+}
+
+/// ln(1 + exp(z)), and the logistic function that is its slope.
+[[gnu::always_inline]] inline std::pair<Vec, Vec> softplus(Vec z) {
+    const Vec small = vexp(-abs(z)), sum = 1.0 + small, inverse = 1.0 / sum;
+    return {max(z, Vec(0.0)) + fma(small - (sum - 1.0), inverse, log_of_normal(sum)),
+            select(z > 0.0, inverse, small * inverse)};
 }
 
 /// The sine, and 1 - cosine without cancellation, of 2 pi `turns`.
