@@ -2,6 +2,7 @@
 solve."""
 
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +95,15 @@ def renewal(draw, family):
     return against_the_other_method(lambda **accuracy: process.mean_count(cover, **accuracy), "auto")
 
 
+def weibull_series(draw, family):
+    shape = draw.spread(*((0.15, 1), (0.8, 1.25), (1, 4), (4, 30))[family])
+    life, cover = pw.Weibull(shape=shape, scale=1), draw.spread(1e-3, np.minimum(30**shape, 30)) ** (1 / shape)
+    # A first life of its own rules the series out.
+    return partial(pw.Renewal(life=life).mean_count, cover), pw.Renewal(life=life, first=life).mean_count(
+        cover, **TIGHT
+    )
+
+
 def renewal_variance(draw, family):
     process = pw.Renewal(life=draw.life(family))
     cover = process.life.mean() * draw.spread(0.01, 30)
@@ -132,6 +142,15 @@ def kijima(kind):
     return case
 
 
+def weibull_kijima(draw, family):
+    shape, q = draw.spread(0.5, 15), draw.spread(1e-4, 0.1) if family == 3 else draw.between(0, 2)
+    process = pw.Kijima(life=pw.Weibull(shape=shape, scale=1), q=q)
+    cover = (draw.spread(1e-3, 25) / np.maximum(q**shape, 1)) ** (1 / shape)
+    moment = partial(process.count_variance if family == 2 else process.mean_count, cover)
+    # A cap that is never reached rules the single polynomial out.
+    return moment, moment(max_claims=2000, rtol=2e-10, atol=TIGHT["atol"])
+
+
 def system_warranty(draw, family):
     system = pw.TwoComponentSystem(
         component=pw.Kijima(life=pw.Weibull(shape=draw.spread(0.5, 5), scale=draw.spread(3, 20)), q=draw.between(0, 1)),
@@ -152,6 +171,18 @@ def independent_gammas(draw, family):
     expected = np.sum(special.gammainc(n * shapes[0], limits[0]) * special.gammainc(n * shapes[1], limits[1]), axis=0)
     process, cover = pw.Renewal(life=pw.Independent(age=age, usage=usage)), pw.Cover(age=limits[0], usage=limits[1])
     return lambda **accuracy: process.mean_count(cover, **accuracy), exact(expected)
+
+
+def downton_renewal(draw, family):
+    corr, age = draw.between(0, 0.98), draw.spread(0.05, 40)
+    limits = age, age * draw.spread(0.6, 1.6)
+    # Each shock is fatal with probability 1 - corr, and the shocks' ages and usages are independent exponentials.
+    shocks = np.arange(1, 4000)[:, None]
+    expected = (1 - corr) * np.prod([special.gammainc(shocks, limit / (1 - corr)) for limit in limits], axis=0).sum(
+        axis=0
+    )
+    process = pw.Renewal(life=pw.Downton(mean1=1, mean2=100.0**family, corr=corr))
+    return partial(process.mean_count, pw.Cover(age=limits[0], usage=limits[1] * 100.0**family)), exact(expected)
 
 
 def plane_quasi_renewal(draw, family):
@@ -241,15 +272,18 @@ SOLVERS = [
     Solver("Renewal mean, gamma, both methods", "closed form", gamma_renewal, 8000),
     Solver("n-fold CDF, gamma, both methods", "closed form", gamma_n_fold, 8000),
     Solver("Renewal mean", "Simpson", renewal, 4000),
+    Solver("Renewal mean, Weibull series", "transform", weibull_series, 8000),
     Solver("Renewal variance", "Simpson", renewal_variance, 2000),
     Solver("Quasi-renewal", "Simpson", quasi_renewal("auto"), 2000),
     Solver("Quasi-renewal by Simpson", "transform", quasi_renewal("simpson"), 2000),
     Solver("Dynamic repair", "transform", dynamic_repair, 2000),
     Solver("Kijima I", "tighter", kijima(1), 2000),
+    Solver("Kijima I, Weibull polynomial", "adaptive panels", weibull_kijima, 4000),
     Solver("Kijima II", "tighter", kijima(2), 2000),
     Solver("System warranty", "tighter", system_warranty, 400),
     Solver("2-D renewal, gammas", "closed form", independent_gammas, 2000),
-    Solver("2-D quasi-renewal", "tighter", plane_quasi_renewal, 400),
+    Solver("2-D renewal, Downton", "closed form", downton_renewal, 2000),
+    Solver("2-D quasi-renewal", "tighter", plane_quasi_renewal, 2000),
     Solver("Policy 1", "tighter", two_regions(pw.ReplaceThenRebate), 400),
     Solver("Combination", "tighter", two_regions(pw.Combination, renew_inner=0.8, renew_outer=0.3), 2000),
     Solver("Threshold repair", "tighter", threshold_repair, 4000),

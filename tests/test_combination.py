@@ -104,3 +104,25 @@ def test_regions_that_do_not_fit_are_refused():
         dataclasses.replace(policy, inner=pw.Cover(age=[1, 9], usage=1))
     with pytest.raises(ValueError, match="lifetime that has no usage"):
         dataclasses.replace(policy, life=pw.Exponential(scale=1))
+
+
+def test_an_outer_region_that_is_a_sliver():
+    age, usage = pw.TruncatedNormal(loc=1.028, scale=1), pw.TruncatedNormal(loc=0.5602, scale=1)
+    life = pw.BivariateNormal(age=age, usage=usage, rho=0.534)
+    inner, cover = pw.Cover(age=1.31, usage=0.7992), pw.Cover(age=1.45, usage=0.7995)
+    terms = {
+        "life": life,
+        "inner": inner,
+        "cover": cover,
+        "price": 1.4,
+        "unit_cost": 1,
+        "renew_inner": 0.8,
+        "renew_outer": 0.3,
+    }
+
+    def ramp(t, x):
+        return np.minimum((1.45 - t) / (1.45 - 1.31), 1) * np.minimum((0.7995 - x) / (0.7995 - 0.7992), 1)
+
+    # A user's rebate is integrated adaptively, and the built-in one by fixed rules.
+    expected = pw.Combination(**terms, rebate=ramp).expected_cost(rtol=1e-10)
+    assert_close(pw.Combination(**terms).expected_cost(rtol=1e-10), expected, 1e-10)

@@ -86,3 +86,24 @@ class TestWorseThanOld:
         process = pw.Kijima(life=LIVES[name], q=1.5, kind=2)
         assert process.explosion_probability(4).value == 0
         assert_close(process.mean_count(4), process.mean_count(4, max_claims=200, rtol=1e-8))
+
+
+@pytest.mark.parametrize("shape", [0.45, 1.01, 2.5, 14])
+@pytest.mark.parametrize("q", [0.002, 0.4, 1.2])
+def test_one_polynomial_in_the_weibull_hazard_agrees_with_the_march(shape, q):
+    process = pw.Kijima(life=pw.Weibull(shape=shape, scale=500), q=q)
+    times = 500 * (np.geomspace(1e-5, 12, 9) / max(q**shape, 1)) ** (1 / shape)
+    for moment in (process.mean_count, process.count_variance):
+        # A cap that is never reached rules the polynomial out.
+        expected = moment(times, max_claims=2000, rtol=1e-10)
+        for rtol in (1e-4, 1e-8):
+            assert_close(moment(times, rtol=rtol), expected, rtol)
+
+
+def test_panels_that_span_many_failures_keep_their_accuracy():
+    # The expected values are sums over each failure in turn, at rtol 1e-12.
+    process = pw.Kijima(life=pw.Weibull(shape=0.7179038364327041, scale=2), q=0.0015347248135204427)
+    cover = 2 * 44.18068724482621 ** (1 / process.life.shape)
+    for rtol in (2e-10, 1e-10):
+        assert_close(process.count_variance(cover, rtol=rtol), 237.45235641298, rtol)
+    assert_close(process.mean_count(cover, rtol=3e-11), 138.936812800812, 3e-11)

@@ -146,13 +146,13 @@ def test_extreme_floats_give_an_error_a_warning_or_a_number(call, a, b, c):
         assert caught or (result.converged and np.isfinite(result.value))
 
 
-@pytest.mark.parametrize(
-    ("name", "arguments"),
-    [("kijima-1", (1e300, 7, 1.7e308)), ("kijima-1", (1e300, 5e-324, 5e-324))],
-)
-def test_steps_that_overflow_or_vanish_end_with_a_warning(name, arguments):
+def test_steps_that_overflow_end_with_a_warning():
     with pytest.warns(pw.AccuracyWarning):
-        assert not EXTREME_CALLS[name](*arguments).converged
+        assert not EXTREME_CALLS["kijima-1"](1e300, 7, 1.7e308).converged
+
+
+def test_the_shortest_cover_sees_no_failure():
+    assert_close(EXTREME_CALLS["kijima-1"](1e300, 5e-324, 5e-324), 0)
 
 
 def test_the_smallest_usage_limit_covers_nothing():

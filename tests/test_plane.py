@@ -189,3 +189,32 @@ def test_usage_fields_need_a_lifetime_with_usage():
         pw.StaticRepair(life=pw.Exponential(scale=1), cover=1, degree=1, usage_degree=0.5)
     with pytest.raises(TypeError, match="age alone"):
         pw.MinimalRepair(life=JOINT_LIVES["weibull"])
+
+
+@pytest.mark.parametrize("delta", [0.03, 0.15, 0.5, 0.97, 1])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-9])
+def test_the_first_failure_of_a_bivariate_weibull(delta, rtol):
+    margins = pw.Weibull(shape=0.6, scale=1e-4), pw.Weibull(shape=7, scale=3e6)
+    hazards = np.geomspace(0.02, 50, 7)[:, None], np.geomspace(0.03, 40, 6)
+    age, usage = (margin.scale * hazard ** (1 / margin.shape) for margin, hazard in zip(margins, hazards, strict=True))
+    survival = np.exp(-((hazards[0] ** (1 / delta) + hazards[1] ** (1 / delta)) ** delta))
+    process = pw.Renewal(life=pw.BivariateWeibull(age=margins[0], usage=margins[1], delta=delta))
+    expected = 1 - np.exp(-hazards[0]) - np.exp(-hazards[1]) + survival
+    assert_close(process.failure_cdf(1, rectangle(age, usage), rtol=rtol), expected, rtol)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "c", "theta1", "theta2"),
+    [(0.51, 0.5, 12, 35), (0.55, 0.52, 0.7, 86), (18.6, 3, 4.1, 74), (25, 1.8, 0.8, 25), (1, 1.5, 60, 80)],
+    ids=["ages down to 1e-40", "both singular", "fixed age", "fixed age, singular share", "narrow ridge"],
+)
+def test_the_first_failure_of_a_beta_stacy(alpha, c, theta1, theta2):
+    life = pw.BetaStacy(a=2, alpha=alpha, c=c, phi=3, theta1=theta1, theta2=theta2)
+    age, usage = life.mean() * [1.2, 1.7]
+
+    def usage_within(share):
+        return special.betainc(theta1, theta2, min(usage / (6 * special.gammaincinv(alpha, share) ** (1 / c)), 1))
+
+    expected = integrate.quad(usage_within, 0, special.gammainc(alpha, (age / 2) ** c), epsabs=1e-12, epsrel=0)[0]
+    for rtol in (1e-4, 1e-6, 1e-9):
+        assert_close(pw.Renewal(life=life).failure_cdf(1, rectangle(age, usage), rtol=rtol), expected, rtol)

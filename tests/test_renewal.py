@@ -134,3 +134,18 @@ def test_minimal_repair_is_poisson(cap):
     discounted = integrate.quad(lambda t: 2 * t * np.exp(-0.4 * t) * met(t), 0, 3)[0]
     policy = pw.FreeRepair(process=process, cover=3, claim_cost=5, max_claims=cap, discount_rate=0.4)
     assert_close(policy.expected_cost(), 5 * discounted)
+
+
+@pytest.mark.parametrize("shape", [0.12, 0.3, 0.8, 0.999, 1, 1.001, 1.6, 3.5, 9, 40])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-7, 1e-10])
+def test_the_weibull_series_hands_over_to_the_transform(shape, rtol):
+    life, times = (
+        pw.Weibull(shape=shape, scale=1e-3),
+        1e-3 * np.geomspace(1e-6, 40 if shape > 0.5 else 3, 41) ** (1 / shape),
+    )
+    # A first life of its own rules the series out.
+    expected = pw.Renewal(life=life, first=life).mean_count(times, rtol=2e-11)
+    policy = pw.FreeReplacement(life=life, cover=times, claim_cost=1)
+    assert_close(policy.expected_cost(rtol=rtol), expected, rtol)
+    one_by_one = pw.Renewal(life=pw.Weibull(shape=np.full(times.size, shape), scale=1e-3))
+    assert_close(one_by_one.mean_count(times, rtol=rtol), expected, rtol)

@@ -1,6 +1,7 @@
 #include "kernels/kijima_one.hpp"
 
 #include "kernels/first_failure.hpp"
+#include "kernels/kijima_weibull.hpp"
 #include "kernels/volterra_statistic.hpp"
 #include "numerics/bands.hpp"
 #include "numerics/refine.hpp"
@@ -20,6 +21,40 @@ void integrate_up_to(const Piecewise& density, std::span<const double> ends, dou
         const std::size_t j = density.panel_of(ends[i] / unit);
         integrals[i] = before[j] + width(j) * legendre_partial_mean(density.panel(j), density.local(j, ends[i] / unit));
     }
+}
+
+/// The statistic at each of `ends`, which are in `unit`s of the solution's variable.
+void read_statistic(const VolterraSolution& solution, const Statistic& statistic, std::span<const double> ends,
+                    double unit, double gaps, std::span<Estimate> estimates) {
+    Scratch scratch;
+    const std::array<double*, 2> moments{scratch.take(ends.size()), scratch.take(ends.size())};
+    for (std::size_t index = 0; index < statistic.payoff_count(); ++index) {
+        const std::vector<double> density = weighted_terms(solution, statistic.payoff(index));
+        integrate_up_to({solution.edges, density, solution.order}, ends, unit, moments[index]);
+    }
+    for (std::size_t i = 0; i < ends.size(); ++i)
+        estimates[i] = statistic_from(statistic, gaps, [&](std::size_t index) { return moments[index][i]; });
+}
+
+/// True if one polynomial in a Weibull's cumulative hazard met the tolerance at all of `times`.
+bool solve_by_hazard(const Lifetime& life, double q, const Statistic& statistic, std::span<const double> times,
+                     const Tolerance& tolerance, std::span<Estimate> best) {
+    const Unknowns unknowns = unknowns_for(statistic);
+    if (life.hazard_power() == 0 || statistic.discount_rate > 0 || std::isfinite(unknowns.terms)) return false;
+    Scratch scratch;
+    const std::span hazards(scratch.take(times.size()), times.size());
+    life.cumulative_hazards(times.data(), times.size(), hazards.data());
+    const double end = std::ranges::max(hazards), gaps = 1 + end * std::max(q, 1.0);
+    const double digits = -std::log(std::clamp(std::max(tolerance.rtol, tolerance.atol), 1e-14, 1e-5)) +
+                          (unknowns.indexed_sum ? std::log1p(gaps) : 0);
+    // The errors of a global polynomial change sign from level to level, so two must agree with room to spare.
+    const Tolerance strict = tolerance.scaled(0.3);
+    refine(strict, {.max_levels = 4}, best, [&](int level, std::span<Estimate> estimates) {
+        const auto solution = solve_weibull_kijima(life.hazard_power(), q, end, unknowns.indexed_sum, digits, level);
+        if (solution) read_statistic(*solution, statistic, hazards, 1, 16 * gaps * gaps, estimates);
+        return solution.has_value();
+    });
+    return std::ranges::all_of(best, [&](const Estimate& estimate) { return strict.met_by(estimate); });
 }
 
 }  // namespace
@@ -85,6 +120,7 @@ void KijimaOne::evaluate(const Statistic& statistic, std::span<const double> tim
     const double unit = life_.unit(), discount_rate = statistic.discount_rate * unit;
     solve_in_bands(
         times, results, kijima_band, accuracy.tolerance, [&](std::span<const double> band, std::span<Estimate> best) {
+            if (solve_by_hazard(life_, q_, statistic, band, accuracy.tolerance, best)) return;
             const auto [earliest, latest] = std::minmax_element(band.begin(), band.end());
             const double end = *latest / unit, felt = std::min(*earliest / unit, 1 / discount_rate);
             const double total = std::max(-std::expm1(-life_.hazards_at(felt).cumulative), 1e-250);
@@ -96,18 +132,8 @@ void KijimaOne::evaluate(const Statistic& statistic, std::span<const double> tim
                 if (!resolution) return false;
                 const FailureDensities equation(life_, q_, discount_rate, total);
                 const auto solution = solve_volterra(equation, end, unknowns_for(statistic), *resolution, budget);
-                if (!solution) return false;
-                Scratch scratch;
-                const std::array<double*, 2> moments{scratch.take(band.size()), scratch.take(band.size())};
-                for (std::size_t index = 0; index < statistic.payoff_count(); ++index) {
-                    const std::vector<double> density = weighted_terms(*solution, statistic.payoff(index));
-                    integrate_up_to({solution->edges, density, solution->order}, band, unit, moments[index]);
-                }
-                for (std::size_t i = 0; i < band.size(); ++i) {
-                    estimates[i] =
-                        statistic_from(statistic, gaps, [&](std::size_t index) { return moments[index][i]; });
-                }
-                return true;
+                if (solution) read_statistic(*solution, statistic, band, unit, gaps, estimates);
+                return solution.has_value();
             });
         });
 }

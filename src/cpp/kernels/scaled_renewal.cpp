@@ -1,6 +1,7 @@
 #include "kernels/scaled_renewal.hpp"
 
 #include "kernels/first_failure.hpp"
+#include "kernels/weibull_renewal.hpp"
 #include "numerics/bands.hpp"
 #include "numerics/laplace_inversion.hpp"
 #include "numerics/vector_math.hpp"
@@ -29,6 +30,19 @@ void ScaledRenewal::evaluate(const Statistic& statistic, std::span<const double>
             solve(*this, statistic, band, accuracy.tolerance, estimates);
         });
     };
+    if (accuracy.method == Method::automatic && is_weibull_renewal_function(statistic)) {
+        Scratch scratch;
+        double* hazards = scratch.take(times.size());
+        life_.cumulative_hazards(times.data(), times.size(), hazards);
+        const double price = statistic.prices[0];
+        weibull_renewal_series(life_.hazard_power(), hazards,
+                               {accuracy.tolerance.rtol, accuracy.tolerance.atol / price}, results);
+        const auto unmet = [&](std::size_t i) {
+            results[i] = {price * results[i].value, price * results[i].error};
+            return !accuracy.tolerance.met_by(results[i]);
+        };
+        return solve_where(times, results, unmet, solve_all);
+    }
     if (statistic.quantity != Quantity::variance || std::isinf(statistic.cap)) return solve_all(times, results);
     // Where the cap is all but certain to be reached, E N^2 - (E N)^2 would leave only rounding.
     const auto uncertain = [&](std::size_t i) {
@@ -36,6 +50,11 @@ void ScaledRenewal::evaluate(const Statistic& statistic, std::span<const double>
         return !accuracy.tolerance.met_by(results[i]);
     };
     solve_where(times, results, uncertain, solve_all);
+}
+
+bool ScaledRenewal::is_weibull_renewal_function(const Statistic& statistic) const {
+    return statistic.quantity == Quantity::mean && std::isinf(statistic.cap) && statistic.discount_rate == 0 &&
+           statistic.prices.size() == 1 && scales_.ratio == 1 && first_alike() == 1 && life_.hazard_power() > 0;
 }
 
 double ScaledRenewal::shortfall_bound(double n, double time) const {

@@ -46,6 +46,7 @@ public:
     void first_term(const Statistic& statistic, std::span<const double> times, double* values) const;
 
 private:
+    bool is_weibull_renewal_function(const Statistic& statistic) const;
     /// An upper bound on P(N < n).
     double shortfall_bound(double n, double time) const;
 

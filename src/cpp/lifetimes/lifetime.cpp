@@ -36,8 +36,16 @@ double Lifetime::function_at(LifeFunction function, double point) const {
 
 void Lifetime::cumulative_hazards(const double* times, std::size_t count, double* cumulative) const {
     Scratch scratch;
-    double* ages = scratch.filled(count, 1);
-    for (std::size_t i = 0; i < count; ++i) ages[i] = times[i] / unit_;
+    double* ages = scratch.take(count);
+    // Whole vectors are stored, because a vector load soon after a narrower store has to wait for it.
+    std::size_t i = 0;
+    for (; i + lanes <= count; i += lanes) store(ages + i, load(times + i) / unit_);
+    if (i < count) {
+        Vec rest = times[i];
+        for (std::size_t lane = 1; i + lane < count; ++lane)
+            rest = select(ramp(0) == static_cast<double>(lane), Vec(times[i + lane]), rest);
+        store(ages + i, rest / unit_);
+    }
     hazards(ages, count, cumulative, nullptr);
 }
 

@@ -59,6 +59,8 @@ public:
     virtual double mean() const = 0;
     /// The power of the age at which the hazard rate grows in the end; 0 if it grows more slowly than any.
     virtual double hazard_growth() const { return 0; }
+    /// b if the cumulative hazard is exactly age^b; otherwise 0.
+    virtual double hazard_power() const { return 0; }
     /// For a density that is smooth only piecewise: the ages, from 0 to where it is negligible, between which
     /// it is close to a polynomial. These then replace the profile's bandwidths.
     virtual std::span<const double> breaks() const { return {}; }

@@ -82,6 +82,7 @@ public:
     }
     double mean() const override { return std::exp(log_gamma(1 + 1 / shape_)); }
     double hazard_growth() const override { return std::max(shape_ - 1, 0.0); }
+    double hazard_power() const override { return shape_; }
 
 private:
     double shape_;

@@ -3,50 +3,68 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
+#include <bit>
 #include <cstddef>
+#include <cstdint>
 
 #include "numerics/gauss.hpp"
+#include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
-/// Gaussian elimination with partial pivoting. Fill the matrix through `at`, `factorise`, then `solve`.
+/// Gauss-Jordan elimination with partial pivoting. Fill the matrix through `at`, `factorise`, then `solve`.
+/// Rows are never exchanged, and each step updates whole columns, so all the work is in SIMD vectors.
 class SmallLu {
 public:
-    explicit SmallLu(std::size_t size) : size_(size) {}
+    explicit SmallLu(std::size_t size) : size_(size), pitch_(padded(size)) {
+        for (std::size_t k = 0; k < size; ++k) store(column(k) + pitch_ - lanes, Vec(0.0));
+    }
 
-    double& at(std::size_t row, std::size_t column) { return entries_[row * size_ + column]; }
+    double& at(std::size_t row, std::size_t k) { return column(k)[row]; }
 
     void factorise() {
+        std::array<Vec, max_gauss_order / lanes> unused;
+        unused.fill(Vec(1.0));
         for (std::size_t k = 0; k < size_; ++k) {
-            pivots_[k] = k;
-            for (std::size_t row = k + 1; row < size_; ++row) {
-                if (std::abs(at(row, k)) > std::abs(at(pivots_[k], k))) pivots_[k] = row;
+            double* const factors = column(k);
+            Vec largest = 0.0;
+            for (std::size_t i = 0; i < pitch_; i += lanes)
+                largest = max(largest, abs(load(factors + i)) * unused[i / lanes]);
+            const double size = reduce_max(largest);
+            std::uint64_t matches = std::uint64_t{1} << (size_ - 1);
+            for (std::size_t i = 0; i < pitch_; i += lanes)
+                matches |= (abs(load(factors + i)) * unused[i / lanes] == size).mask() << i;
+            const auto pivot = pivots_[k] = static_cast<std::size_t>(std::countr_zero(matches));
+            // Column k becomes what each row loses, per unit of the pivot row. The pivot row is scaled at the end.
+            inverses_[k] = 1 / factors[pivot];
+            for (std::size_t i = 0; i < pitch_; i += lanes) {
+                const auto is_pivot = ramp(static_cast<double>(i)) == static_cast<double>(pivot);
+                store(factors + i, select(is_pivot, Vec(0.0), load(factors + i) * inverses_[k]));
+                unused[i / lanes] = select(is_pivot, Vec(0.0), unused[i / lanes]);
             }
-            if (pivots_[k] != k) std::swap_ranges(&at(k, 0), &at(k, 0) + size_, &at(pivots_[k], 0));
-            at(k, k) = 1 / at(k, k);
-            for (std::size_t row = k + 1; row < size_; ++row) {
-                const double factor = at(row, k) *= at(k, k);
-                for (std::size_t column = k + 1; column < size_; ++column) at(row, column) -= factor * at(k, column);
-            }
+            for (std::size_t later = k + 1; later < size_; ++later) eliminate(k, column(later));
         }
     }
 
     /// Replaces the right-hand side by the solution.
     void solve(double* values) {
-        for (std::size_t k = 0; k < size_; ++k) std::swap(values[k], values[pivots_[k]]);
-        for (std::size_t row = 1; row < size_; ++row) {
-            for (std::size_t k = 0; k < row; ++k) values[row] -= at(row, k) * values[k];
-        }
-        for (std::size_t row = size_; row-- > 0;) {
-            for (std::size_t k = size_ - 1; k > row; --k) values[row] -= at(row, k) * values[k];
-            values[row] *= at(row, row);
-        }
+        alignas(64) std::array<double, max_gauss_order> side{};
+        std::copy_n(values, size_, side.begin());
+        for (std::size_t k = 0; k < size_; ++k) eliminate(k, side.data());
+        for (std::size_t k = 0; k < size_; ++k) values[k] = side[pivots_[k]] * inverses_[k];
     }
 
 private:
-    std::size_t size_;
-    std::array<double, max_gauss_order * max_gauss_order> entries_;
+    double* column(std::size_t k) { return &entries_[k * pitch_]; }
+    void eliminate(std::size_t k, double* target) {
+        const Vec known = target[pivots_[k]];
+        for (std::size_t i = 0; i < pitch_; i += lanes)
+            store(target + i, fnma(load(column(k) + i), known, load(target + i)));
+    }
+
+    const std::size_t size_, pitch_;
+    alignas(64) std::array<double, max_gauss_order * max_gauss_order> entries_;
+    std::array<double, max_gauss_order> inverses_;
     std::array<std::size_t, max_gauss_order> pivots_;
 };
 

@@ -109,7 +109,8 @@ private:
 
         if (!build_rows(times, source)) return unknown.value;
         // A panel that spans very many gaps loses touch with the one before, and its equations turn singular.
-        if (rows_.entries(0, magnitudes_.size() - 1)[0] > 0.75 && !past_all_terms()) return 1e4 * resolution_.tolerance;
+        stiffness_ = rows_.entries(0, magnitudes_.size() - 1)[0];
+        if (stiffness_ > 0.75 && !past_all_terms()) return 1e4 * resolution_.tolerance;
         summed() ? solve_sums(source) : solve_terms(source);
         if (solution_.functions.size() * solution_.functions[0].size() > max_coefficients) return unknown.value;
 
@@ -201,11 +202,14 @@ private:
         return {std::abs(coefficients[0]) + std::abs(coefficients[1]) + tail, tail};
     }
 
-    /// Integrals of a collocation solution are more accurate than its values, except at a singularity.
+    /// Integrals of a collocation solution are more accurate than its values, except at a singularity and on a
+    /// stiff panel.
     double error_of(const Size& size) const {
         const double relative = size.tail / size.magnitude;
         if (size.magnitude == 0 || relative < 200 * epsilon * resolution_.gaps) return 0;
-        const double gain = start_ == 0 ? std::clamp(relative, 0.03, 0.1) : std::min(std::sqrt(relative), 0.1);
+        const double gain = start_ == 0
+                                ? std::clamp(relative, 0.03, 0.1)
+                                : std::max(std::min(std::sqrt(relative), 0.1), stiffness_ * stiffness_ * stiffness_);
         return size.tail * gain * equation_.influence(start_, width_, size.magnitude);
     }
 
@@ -220,6 +224,8 @@ private:
     std::vector<double> magnitudes_, importance_;
     std::size_t first_panel_ = 0;
     double start_ = 0, width_ = 0, previous_width_ = 0;
+    /// The chance that a gap fits between the start of the panel and its first node.
+    double stiffness_ = 0;
 };
 
 }  // namespace
