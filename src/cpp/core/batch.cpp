@@ -19,6 +19,8 @@ struct Axis {
 struct Layout {
     std::vector<Axis> curve_axes, point_axes;
     std::size_t curve_size = 1, point_count = 1;
+    /// The parameters that differ between points.
+    std::vector<std::size_t> varying;
 };
 
 Layout lay_out(std::span<const Operand> operands) {
@@ -37,6 +39,10 @@ Layout lay_out(std::span<const Operand> operands) {
         output_stride *= size;
         (only_time ? layout.curve_size : layout.point_count) *= axis.size;
         if (size > 1) (only_time ? layout.curve_axes : layout.point_axes).push_back(std::move(axis));
+    }
+    for (std::size_t k = 1; k < operands.size(); ++k) {
+        if (std::ranges::any_of(layout.point_axes, [&](const Axis& axis) { return axis.strides[k] != 0; }))
+            layout.varying.push_back(k);
     }
     return layout;
 }
@@ -77,34 +83,37 @@ BatchSummary run_batch(const Kernel& kernel, std::span<const Operand> operands, 
 
     const Scratch::Trim release_large_blocks;
     parallel_for(layout.point_count * segments, threading, [&](std::size_t begin, std::size_t end) {
-        std::vector<std::ptrdiff_t> offsets(operands.size() + 1), targets(segment);
-        std::vector<std::span<const double>> values(operands.size() - 1);
-        std::vector<double> times(segment);
-        std::vector<Estimate> results(segment);
+        Scratch scratch;
+        auto* targets = scratch.take<std::ptrdiff_t>(segment);
+        const std::span values(scratch.take<std::span<const double>>(operands.size() - 1), operands.size() - 1);
+        for (std::size_t k = 1; k < operands.size(); ++k) values[k - 1] = {operands[k].data, operands[k].list_size};
+        double* times = scratch.take(segment);
+        auto* results = scratch.take<Estimate>(segment);
         BatchSummary summary;
         for (std::size_t job = begin; job < end; ++job) {
-            std::fill(offsets.begin(), offsets.end(), 0);
+            std::ptrdiff_t time_offset = 0, output_offset = 0;
+            for (const std::size_t k : layout.varying) values[k - 1] = {operands[k].data, operands[k].list_size};
             unravel(layout.point_axes, segments == 1 ? job : job / segments, [&](const Axis& axis, std::ptrdiff_t at) {
-                for (std::size_t k = 0; k < offsets.size(); ++k) offsets[k] += at * axis.strides[k];
+                time_offset += at * axis.strides.front();
+                output_offset += at * axis.strides.back();
+                for (const std::size_t k : layout.varying)
+                    values[k - 1] = {values[k - 1].data() + at * axis.strides[k], values[k - 1].size()};
             });
-            for (std::size_t k = 1; k < operands.size(); ++k) {
-                values[k - 1] = {operands[k].data + offsets[k], operands[k].list_size};
-            }
             const std::size_t first = segments == 1 ? 0 : job % segments * segment;
             const std::size_t count = std::min(segment, layout.curve_size - first);
             for (std::size_t i = 0; i < count; ++i) {
-                std::ptrdiff_t source = offsets.front();
-                targets[i] = offsets.back();
+                std::ptrdiff_t source = time_offset, target = output_offset;
                 unravel(layout.curve_axes, first + i, [&](const Axis& axis, std::ptrdiff_t at) {
                     source += at * axis.strides.front();
-                    targets[i] += at * axis.strides.back();
+                    target += at * axis.strides.back();
                 });
                 times[i] = operands.front().data[source];
+                targets[i] = target;
                 results[i] = unknown;
             }
 
             Arguments arguments(values, callback);
-            kernel.solve(arguments, {times.data(), count}, accuracy, {results.data(), count});
+            kernel.solve(arguments, {times, count}, accuracy, {results, count});
 
             for (std::size_t i = 0; i < count; ++i) {
                 Estimate& result = results[i];

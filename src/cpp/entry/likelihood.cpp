@@ -22,41 +22,48 @@ void log_likelihood(Arguments& arguments, Times, const Accuracy&, Results result
     const auto repairs = arguments.list(), windows = arguments.list();
 
     constexpr std::size_t block = 256;
-    std::array<double, block> starts, ends, lengths, units, failures, weights, at_start, at_end, rates;
-    double age = 0, scale = 1, previous_gap = 0, total = 0;
+    std::array<double, block> starts, ages, ends, lengths, units, failures, weights, at_start, at_end, rates;
+    const double new_per_unit = 1 / life->unit();
+    double age = 0, per_unit = new_per_unit, previous_gap = 0, total = 0;
     Budget budget;
     for (std::size_t first = 0; first < gaps.size(); first += block) {
         const std::size_t count = std::min(block, gaps.size() - first);
         bool any_aged = false;
-        for (std::size_t i = 0; i < padded(count); ++i) {
-            const std::size_t k = first + std::min(i, count - 1);
-            if (repairs[k] < 0 || i >= count) {
+        for (std::size_t i = 0; i < count; ++i) {
+            const double repair = repairs[first + i];
+            if (repair < 0) {
                 age = 0;
-                scale = 1;
-            } else if (const double degree = degrees[static_cast<std::size_t>(repairs[k])];
-                       effect == Effect::scales_gaps) {
-                scale *= degree;
+                per_unit = new_per_unit;
+            } else if (const double degree = degrees[static_cast<unsigned>(repair)]; effect == Effect::scales_gaps) {
+                per_unit /= degree;
             } else {
                 age = effect == Effect::kijima_one ? age + degree * previous_gap : degree * (age + previous_gap);
             }
-            units[i] = 1 / (scale * life->unit());
-            previous_gap = lengths[i] = gaps[k] * units[i];
+            units[i] = per_unit;
+            previous_gap = lengths[i] = gaps[first + i] * per_unit;
             starts[i] = age;
-            failures[i] = failed[k];
-            weights[i] = i < count ? counts[k] : 0;
-            any_aged = any_aged || age > 0;
-            if (windows[k] > 0 && i < count) {
-                const double before = life->hazards_at((gaps[k] - windows[k]) * units[i]).cumulative;
-                total += std::exchange(weights[i], 0) *
-                         (std::log(-std::expm1(before - life->hazards_at(lengths[i]).cumulative)) - before);
-            }
+        }
+        std::copy_n(&failed[first], count, failures.begin());
+        std::copy_n(&counts[first], count, weights.begin());
+        for (std::size_t i = count; i < padded(count); ++i) {
+            units[i] = lengths[i] = 1;
+            starts[i] = failures[i] = weights[i] = 0;
+        }
+        for (std::size_t i = 0, k = first; i < count; ++i, ++k) {
+            if (!(windows[k] > 0)) continue;
+            const double before = life->hazards_at((gaps[k] - windows[k]) * units[i]).cumulative;
+            total += std::exchange(weights[i], 0) *
+                     (std::log(-std::expm1(before - life->hazards_at(lengths[i]).cumulative)) - before);
         }
         for (std::size_t i = 0; i < count; i += lanes) {
             store(&ends[i], max(load(&starts[i]) + load(&lengths[i]), Vec(1e-300)));
             store(&at_start[i], Vec(0.0));
+            any_aged = any_aged || any(load(&starts[i]) > 0.0);
+            // A new item's hazard is not used, and a logarithm of 0 takes the slow path.
+            store(&ages[i], select(load(&starts[i]) > 0.0, load(&starts[i]), Vec(1.0)));
         }
         life->hazards(ends.data(), count, at_end.data(), rates.data());
-        if (any_aged) life->hazards(starts.data(), count, at_start.data(), nullptr);
+        if (any_aged) life->hazards(ages.data(), count, at_start.data(), nullptr);
         Vec sum = 0.0;
         for (std::size_t i = 0; i < count; i += lanes) {
             const Vec length = load(&lengths[i]), rate = load(&rates[i]), start = load(&starts[i]),

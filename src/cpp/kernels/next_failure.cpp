@@ -7,13 +7,16 @@
 #include "numerics/vector_math.hpp"
 
 namespace pywarr::PYWARR_ISA {
+namespace {
 
-NextFailure::NextFailure(const Lifetime& life, const Window& window, int level, Scratch& scratch, Budget& budget) {
+constexpr std::size_t most_cuts = 256, batch_pieces = 48;
+
+/// Writes the ascending ends of a window's pieces, and returns their number.
+std::size_t cut_window(const Lifetime& life, std::span<const double> life_kinks, const Window& window, int level,
+                       double* cuts) {
     const double exposure = window.last_hazard - window.first_hazard;
-    survival = std::exp(-exposure);
     constexpr double grading = 5;
     const int depth = level * (level + 1) / 2 + level / 2;
-    std::array<double, 256> cuts;
     std::size_t pieces = 0;
     double end = window.length;
     if (exposure > 4) {
@@ -32,64 +35,127 @@ NextFailure::NextFailure(const Lifetime& life, const Window& window, int level, 
                 cuts[pieces++] = std::clamp(life.age_at(hazard) - window.age, 0.0, end);
         }
     }
-    for (const double kink : life.kinks()) {
+    for (const double kink : life_kinks) {
         if (kink > window.age && kink - window.age < end && pieces < 20) cuts[pieces++] = kink - window.age;
     }
     // The lifetime's kinks recur in the integrand at unknown places, which only shorter pieces resolve.
-    const int parts = life.kinks().empty() ? 1 : 1 + level * level;
+    const int parts = life_kinks.empty() ? 1 : 1 + level * level;
     for (int part = 1; part < parts; ++part) cuts[pieces++] = end * part / parts;
     for (const double kink : window.kinks) {
         if (kink > 0 && kink < end) cuts[pieces++] = kink;
     }
-    const double first = std::min(
-        pieces > 0 ? *std::min_element(cuts.begin(), cuts.begin() + static_cast<std::ptrdiff_t>(pieces)) : end, end);
+    const double first = pieces > 0 ? std::min(*std::min_element(cuts, cuts + pieces), end) : end;
     // Further out, a slowly varying hazard needs pieces no longer than a few times their age.
     for (double wait = grading * first; wait < end / 2 && wait > 0 && pieces < 130; wait *= grading)
         cuts[pieces++] = wait;
-    double near = first / grading, far = end / grading;
-    for (int step = 0; step < depth && near > window.age; ++step, near /= grading) cuts[pieces++] = near;
+    constexpr double shrink = 1 / grading;
+    double near = first * shrink, far = end * shrink;
+    for (int step = 0; step < depth && near > window.age; ++step, near *= shrink) cuts[pieces++] = near;
     for (int step = 0; step < std::min(depth, 18) && far > window.clearance && end == window.length;
-         ++step, far /= grading)
+         ++step, far *= shrink)
         cuts[pieces++] = end - far;
+    if (pieces > 1) std::sort(cuts, cuts + pieces);
     cuts[pieces++] = end;
-    std::sort(cuts.begin(), cuts.begin() + static_cast<std::ptrdiff_t>(pieces));
+    return end > 0 ? pieces : 0;
+}
 
-    // Each piece's end rides along as one more point, to give its exact probability.
-    constexpr std::array<std::size_t, 9> orders{5, 7, 11, 13, 15, 17, 19, 23, 27};
-    const GaussRule& rule = gauss_rule(orders.at(static_cast<std::size_t>(level)));
-    const std::size_t stride = rule.order + 1;
-    count = end > 0 ? pieces * stride : 0;
-    waits = scratch.take(count);
-    probabilities = scratch.take(count);
-    if (count == 0) return;
+/// A Gauss rule whose right end rides along as one more node, of no weight, to give the piece's exact probability.
+struct PieceRule {
+    std::size_t size;
+    std::array<double, max_gauss_order> nodes, weights{};
+
+    explicit PieceRule(std::size_t order) : size(order + 1) {
+        nodes.fill(1);
+        std::ranges::copy(gauss_rule(order).nodes, nodes.begin());
+        std::ranges::copy(gauss_rule(order).weights, weights.begin());
+    }
+};
+
+const PieceRule& piece_rule(int level) {
+    static const std::array rules{PieceRule(5),  PieceRule(7),  PieceRule(11), PieceRule(13), PieceRule(15),
+                                  PieceRule(17), PieceRule(19), PieceRule(23), PieceRule(27)};
+    return rules.at(static_cast<std::size_t>(level));
+}
+
+}  // namespace
+
+NextFailures::NextFailures(const Lifetime& life, std::span<const Window> windows, int level, Scratch& scratch,
+                           Budget& budget) {
+    const PieceRule& rule = piece_rule(level);
+    const std::span<const double> life_kinks = life.kinks();
+    const std::size_t most_windows = std::min(windows.size(), batch_pieces);
+    std::array<double, batch_pieces + most_cuts> cuts;
+    std::array<std::size_t, batch_pieces + 1> first_pieces;
+    std::size_t pieces = 0;
+    firsts_ = scratch.take<std::size_t>(most_windows + 1);
+    for (; taken < most_windows && pieces < batch_pieces; ++taken) {
+        first_pieces[taken] = pieces;
+        pieces += cut_window(life, life_kinks, windows[taken], level, &cuts[pieces]);
+    }
+    first_pieces[taken] = pieces;
+    for (std::size_t w = 0; w <= taken; ++w) firsts_[w] = first_pieces[w] * rule.size;
+    count = pieces * rule.size;
+    budget.spend(static_cast<double>(300 + 100 * taken + 30 * count));
+
+    // Pieces are written in whole vectors, each over the spill of the one before.
+    const std::size_t room = count + 2 * lanes;
+    times = scratch.take(room);
+    ages = scratch.take(room);
+    probabilities = scratch.take(room);
     Scratch inner;
-    double *ages = inner.take(count), *hazards = inner.take(count);
-    for (std::size_t p = 0; p < pieces; ++p) {
-        const double start = p == 0 ? 0 : cuts[p - 1];
-        for (std::size_t i = 0; i < rule.order; ++i) waits[p * stride + i] = start + (cuts[p] - start) * rule.nodes[i];
-        waits[p * stride + rule.order] = cuts[p];
-    }
-    std::fill(waits + count, waits + padded(count), end);
-    for (std::size_t i = 0; i < count; i += lanes) store(ages + i, max(window.age + load(waits + i), Vec(1e-300)));
-    life.hazards(ages, count, hazards, probabilities);
+    double *hazards = inner.take(room), *first_hazards = inner.take(room), *densities = inner.take(room);
+    const auto for_each_piece = [&](auto visit) {
+        for (std::size_t w = 0; w < taken; ++w) {
+            for (std::size_t p = first_pieces[w]; p < first_pieces[w + 1]; ++p) visit(w, p, p * rule.size);
+        }
+    };
+    for_each_piece([&](std::size_t w, std::size_t p, std::size_t at) {
+        const Window& window = windows[w];
+        const double start = p == first_pieces[w] ? 0 : cuts[p - 1];
+        for (std::size_t i = 0; i < rule.size; i += lanes) {
+            const Vec wait = fma(load(&rule.nodes[i]), Vec(cuts[p] - start), Vec(start));
+            store(times + at + i, window.start + wait);
+            store(ages + at + i, max(window.age + wait, Vec(1e-300)));
+            store(first_hazards + at + i, Vec(window.first_hazard));
+        }
+    });
+    if (count == 0) return;
+    for (double* array : {times, ages, first_hazards}) store(array + count, Vec(array[count - 1]));
+    life.hazards(ages, count, hazards, densities);
     for (std::size_t i = 0; i < count; i += lanes) {
-        const Vec since = max(load(hazards + i) - window.first_hazard, Vec(0.0));
-        store(probabilities + i, load(probabilities + i) * vexp(-since));
-        store(hazards + i, exp_complement(since));
+        store(hazards + i, max(load(hazards + i) - load(first_hazards + i), Vec(0.0)));
+        store(densities + i, load(densities + i) * vexp(-load(hazards + i)));
     }
-    hazards[count - 1] = end < window.length ? 1 : hazards[count - 1];
-    for (std::size_t p = 0; p < pieces; ++p) {
-        double* part = probabilities + p * stride;
-        double total = 0;
-        for (std::size_t i = 0; i < rule.order; ++i) total += part[i] *= rule.weights[i];
-        const double exact = hazards[p * stride + rule.order] - (p == 0 ? 0 : hazards[p * stride - 1]);
+    store(densities + count, Vec(0.0));
+
+    double* failed = inner.filled(pieces);
+    for (std::size_t p = 0; p < pieces; ++p) failed[p] = hazards[(p + 1) * rule.size - 1];
+    for (std::size_t p = 0; p < pieces; p += lanes) store(failed + p, exp_complement(load(failed + p)));
+    for_each_piece([&](std::size_t w, std::size_t p, std::size_t at) {
+        const bool takes_the_rest = p + 1 == first_pieces[w + 1] && cuts[p] < windows[w].length;
+        const double exact = (takes_the_rest ? 1 : failed[p]) - (p == first_pieces[w] ? 0 : failed[p - 1]);
+        const auto mass = [&](std::size_t i) {
+            const Vec weight = load(&rule.weights[i]);
+            return select(weight > 0.0, weight * load(densities + at + i), Vec(0.0));
+        };
+        Vec sum = 0.0;
+        for (std::size_t i = 0; i < rule.size; i += lanes) sum += mass(i);
+        const double total = reduce_add(sum);
         const bool seen = total > 1e-300 && total < infinity;
-        const double factor = exact / total;
-        for (std::size_t i = 0; i < rule.order; ++i) part[i] = seen ? part[i] * factor : exact * rule.weights[i];
-        part[rule.order] = 0;
-    }
-    std::fill(probabilities + count, probabilities + padded(count), 0.0);
-    budget.spend(static_cast<double>(600 + 40 * count));
+        for (std::size_t i = 0; i < rule.size; i += lanes)
+            store(probabilities + at + i, seen ? mass(i) * (exact / total) : exact * load(&rule.weights[i]));
+    });
+    store(probabilities + count, Vec(0.0));
+}
+
+double NextFailures::expected(std::size_t window, const double* values) const {
+    const std::size_t end = firsts_[window + 1];
+    Vec sum = 0.0;
+    std::size_t i = firsts_[window];
+    for (; i + lanes <= end; i += lanes) sum = fma(load(probabilities + i), load(values + i), sum);
+    double total = reduce_add(sum);
+    for (; i < end; ++i) total += probabilities[i] * values[i];
+    return total;
 }
 
 }  // namespace pywarr::PYWARR_ISA

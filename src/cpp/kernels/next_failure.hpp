@@ -1,6 +1,7 @@
 // Quadrature over the time of the next failure of an item of a given age.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <span>
 
@@ -10,28 +11,36 @@
 
 namespace pywarr::PYWARR_ISA {
 
-/// Nodes for the wait until the next failure, if that is under `length`. Times are in the lifetime's unit.
+/// A stretch in which an item waits for its next failure. Times are in the lifetime's unit.
+struct Window {
+    /// The time and the item's age when it opens.
+    double start, age, length;
+    /// H(age) and H(age + length).
+    double first_hazard, last_hazard;
+    /// How far past the end the integrand has a singularity.
+    double clearance = infinity;
+    /// Waits at which the integrand has a kink, if positive.
+    std::array<double, 2> kinks{};
+};
+
+/// Nodes for the next failure in each of several windows, side by side so that the vector loops are long.
 ///
-/// The wait is cut where the hazard has grown by a few units, so a thin layer is never missed, and towards
+/// A wait is cut where the hazard has grown by a few units, so a thin layer is never missed, and towards
 /// singular ends more finely as `level` rises. Each piece carries its exact probability.
-struct NextFailure {
-    struct Window {
-        double age, length;
-        /// H(age) and H(age + length).
-        double first_hazard, last_hazard;
-        /// How far past the end the integrand has a singularity.
-        double clearance = infinity;
-        /// Ascending waits at which the integrand has a kink.
-        std::span<const double> kinks = {};
-    };
+struct NextFailures {
+    /// Takes at least one of `windows`, and more until the nodes would outgrow the cache.
+    NextFailures(const Lifetime& life, std::span<const Window> windows, int level, Scratch& scratch, Budget& budget);
 
-    NextFailure(const Lifetime& life, const Window& window, int level, Scratch& scratch, Budget& budget);
+    /// The sum of probability times value over the nodes of one window.
+    double expected(std::size_t window, const double* values) const;
 
-    /// Padded with zero probabilities.
-    double *waits, *probabilities;
-    std::size_t count = 0;
-    /// The probability of no failure.
-    double survival;
+    std::size_t taken = 0, count = 0;
+    /// The time and the age at each failure. Padded with zero probabilities.
+    double *times, *ages, *probabilities;
+
+private:
+    /// The first node of each window, and the end of the last.
+    std::size_t* firsts_;
 };
 
 }  // namespace pywarr::PYWARR_ISA

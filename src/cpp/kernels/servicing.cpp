@@ -9,7 +9,7 @@
 #include "kernels/next_failure.hpp"
 #include "kernels/servicing_grid.hpp"
 #include "numerics/refine.hpp"
-#include "numerics/simd.hpp"
+#include "numerics/vector_math.hpp"
 
 namespace pywarr::PYWARR_ISA {
 namespace {
@@ -27,6 +27,24 @@ Estimate refine_servicing(const Tolerance& tolerance, double hazard_cost, Value 
     });
     return best;
 }
+
+/// The entries of a batch whose next failure gets an imperfect repair.
+struct ArmedItems {
+    Window* windows;
+    double* otherwise;
+    std::size_t *origins, count = 0;
+
+    ArmedItems(std::size_t most, Scratch& scratch)
+        : windows(scratch.take<Window>(most)),
+          otherwise(scratch.take(most)),
+          origins(scratch.take<std::size_t>(most)) {}
+
+    void add(std::size_t origin, const Window& window, double cost_without_failure) {
+        windows[count] = window;
+        otherwise[count] = cost_without_failure;
+        origins[count++] = origin;
+    }
+};
 
 /// One stage of either strategy, for items of several ages at once.
 struct Stage {
@@ -49,22 +67,27 @@ struct Stage {
             store(costs + i, terms.costs.minimal * (load(hazards + size + i) - load(hazards + i)));
     }
 
-    /// The cost from `start` on, if the first failure before `end` is repaired imperfectly. `after(times, ages, count,
-    /// probabilities, costs)` gives the cost that follows such repairs; `otherwise` follows none.
+    /// Adds to `costs` those from the start of each window on, if its first failure is repaired imperfectly.
+    /// `after(times, ages, count, probabilities, costs)` gives the cost that follows such repairs, and `otherwise` that
+    /// which follows none.
     template <class After>
-    double armed(double start, const NextFailure::Window& window, double otherwise, After after) const {
-        Scratch scratch;
-        const NextFailure next(terms.life, window, level, scratch, budget);
-        double *times = scratch.take(next.count), *ages = scratch.take(next.count), *costs = scratch.filled(next.count);
-        for (std::size_t i = 0; i < next.count; i += lanes) {
-            store(times + i, start + load(next.waits + i));
-            store(ages + i, terms.kept * (window.age + load(next.waits + i)));
+    void add_armed(const ArmedItems& items, double* costs, After after) const {
+        for (std::size_t first = 0; first < items.count && !budget.exhausted();) {
+            Scratch scratch;
+            const NextFailures next(terms.life, {items.windows + first, items.count - first}, level, scratch, budget);
+            double *later = scratch.filled(next.count), *survivals = scratch.filled(next.taken);
+            for (std::size_t i = 0; i < next.count; i += lanes) store(next.ages + i, terms.kept * load(next.ages + i));
+            after(next.times, next.ages, next.count, next.probabilities, later);
+            for (std::size_t i = 0; i < next.count; i += lanes)
+                store(later + i, load(later + i) + terms.costs.imperfect);
+            for (std::size_t w = 0; w < next.taken; ++w)
+                survivals[w] = items.windows[first + w].first_hazard - items.windows[first + w].last_hazard;
+            for (std::size_t w = 0; w < next.taken; w += lanes) store(survivals + w, vexp(load(survivals + w)));
+            for (std::size_t w = 0; w < next.taken; ++w, ++first) {
+                costs[items.origins[first]] +=
+                    next.expected(w, later) + (survivals[w] > 0 ? survivals[w] * items.otherwise[first] : 0);
+            }
         }
-        if (!budget.exhausted()) after(times, ages, next.count, next.probabilities, costs);
-        Vec sum = 0.0;
-        for (std::size_t i = 0; i < next.count; i += lanes)
-            sum = fma(load(next.probabilities + i), load(costs + i) + terms.costs.imperfect, sum);
-        return reduce_add(sum) + (next.survival > 0 ? next.survival * otherwise : 0);
     }
 
     void minimal_to_end(const double* times, const double* ages, std::size_t count, double* costs) const {
@@ -97,6 +120,7 @@ public:
             store(points + 3 * size + i, age + to_cutoff + (terms.cover - cutoff_));
         }
         terms.life.hazards(points, 4 * size, hazards, nullptr);
+        ArmedItems armed(count, scratch);
         for (std::size_t i = 0; i < count; ++i) {
             const double start = times[i] + threshold_, at_start = hazards[size + i], at_cutoff = hazards[2 * size + i];
             if (probabilities[i] == 0) continue;
@@ -107,13 +131,11 @@ public:
                 continue;
             }
             const double length = cutoff_ - start, age = points[size + i];
-            const std::array kinks{length - 2 * threshold_, length - threshold_};
+            const std::array kinks{repairs > 2 ? length - 2 * threshold_ : 0, repairs > 1 ? length - threshold_ : 0};
             const double clearance = terms.kept * (age + length) + (repairs == 1 ? terms.cover - cutoff_ : threshold_);
-            const NextFailure::Window window{age,       length,
-                                             at_start,  at_cutoff,
-                                             clearance, std::span(kinks).last(static_cast<std::size_t>(repairs - 1))};
-            costs[i] += stage_.armed(start, window, tail, [&](auto... batch) { costs_after(repairs - 1, batch...); });
+            armed.add(i, {start, age, length, at_start, at_cutoff, clearance, kinks}, tail);
         }
+        stage_.add_armed(armed, costs, [&](auto... batch) { costs_after(repairs - 1, batch...); });
     }
 
 private:
@@ -166,10 +188,17 @@ public:
         const auto size = static_cast<std::size_t>(9 * std::pow(1.5, stage_.level));
         for (std::size_t i = intervals; intervals > 2 && i-- > 1 && !stage_.budget.exhausted();) {
             AgeInterpolant table(edges_[i] * std::pow(stage_.terms.kept, static_cast<double>(i)), edges_[i], size);
-            for (std::size_t j = 0; j < size; ++j) table.values[j] = from_interval(i, table.age(j));
+            Scratch scratch;
+            double *ages = scratch.filled(size, edges_[i]), *costs = scratch.take(size);
+            for (std::size_t j = 0; j < size; ++j) ages[j] = table.age(j);
+            from_interval(i, ages, size, scratch.filled(size, 1), costs);
+            std::copy_n(costs, size, table.values.begin());
             next_.emplace(std::move(table));
         }
-        return stage_.terms.costs.minimal * stage_.terms.hazard(edges_[0]) + from_interval(0, edges_[0]);
+        Scratch scratch;
+        double* cost = scratch.take(1);
+        from_interval(0, scratch.filled(1, edges_[0]), 1, scratch.filled(1, 1), cost);
+        return stage_.terms.costs.minimal * stage_.terms.hazard(edges_[0]) + cost[0];
     }
 
 private:
@@ -179,35 +208,46 @@ private:
             Scratch scratch;
             return stage_.minimal_to_end(scratch.filled(count, edges_[i]), ages, count, costs);
         }
-        for (std::size_t k = 0; k < count && next_; k += lanes) store(costs + k, (*next_)(load(ages + k)));
-        for (std::size_t k = 0; k < count && !next_; ++k)
-            costs[k] = probabilities[k] != 0 ? from_interval(i, ages[k]) : 0;
-        if (next_) stage_.budget.spend(static_cast<double>(count * next_->values.size()));
+        if (!next_) return from_interval(i, ages, count, probabilities, costs);
+        for (std::size_t k = 0; k < count; k += lanes) store(costs + k, (*next_)(load(ages + k)));
+        stage_.budget.spend(static_cast<double>(count * next_->values.size()));
     }
 
-    double from_interval(std::size_t i, double age) {
-        const Servicing& terms = stage_.terms;
+    /// The same by quadrature over the first failure in interval i. Entries of no probability cost 0.
+    void from_interval(std::size_t i, const double* ages, std::size_t count, const double* probabilities,
+                       double* costs) {
         const double end = edges_[i + 1], length = end - edges_[i];
         Scratch scratch;
-        double* otherwise = scratch.filled(1);
-        at_edge(i + 1, scratch.filled(1, age + length), 1, scratch.filled(1, 1), otherwise);
-        const NextFailure::Window window{age, length, terms.hazard(age), terms.hazard(age + length),
-                                         terms.kept * (age + length)};
-        return stage_.armed(edges_[i], window, otherwise[0],
-                            [&](const double* times, const double* ages, std::size_t count, const double* probabilities,
-                                double* costs) {
-                                if (i + 2 == edges_.size()) return stage_.minimal_to_end(times, ages, count, costs);
-                                Scratch inner;
-                                double *rest = inner.take(count), *later = inner.filled(count);
-                                for (std::size_t k = 0; k < count; k += lanes)
-                                    store(rest + k, max(end - load(times + k), Vec(0.0)));
-                                stage_.minimal_costs(ages, rest, count, costs);
-                                for (std::size_t k = 0; k < count; k += lanes)
-                                    store(rest + k, load(rest + k) + load(ages + k));
-                                at_edge(i + 1, rest, count, probabilities, later);
-                                for (std::size_t k = 0; k < count; k += lanes)
-                                    store(costs + k, load(costs + k) + load(later + k));
-                            });
+        const std::size_t size = padded(count);
+        double *points = scratch.take(2 * size), *hazards = scratch.take(2 * size), *otherwise = scratch.filled(count);
+        for (std::size_t k = 0; k < count; k += lanes) {
+            store(points + k, max(load(ages + k), Vec(1e-300)));
+            store(points + size + k, load(ages + k) + length);
+            store(costs + k, Vec(0.0));
+        }
+        stage_.terms.life.hazards(points, 2 * size, hazards, nullptr);
+        at_edge(i + 1, points + size, count, probabilities, otherwise);
+        ArmedItems armed(count, scratch);
+        for (std::size_t k = 0; k < count; ++k) {
+            const double clearance = stage_.terms.kept * points[size + k];
+            if (probabilities[k] != 0)
+                armed.add(k, {edges_[i], ages[k], length, ages[k] > 0 ? hazards[k] : 0, hazards[size + k], clearance},
+                          otherwise[k]);
+        }
+        stage_.add_armed(armed, costs, [&](auto... batch) { after_repair(i, batch...); });
+    }
+
+    /// The costs that follow repairs in interval i.
+    void after_repair(std::size_t i, const double* times, const double* ages, std::size_t count,
+                      const double* probabilities, double* costs) {
+        if (i + 2 == edges_.size()) return stage_.minimal_to_end(times, ages, count, costs);
+        Scratch scratch;
+        double *rest = scratch.take(count), *later = scratch.filled(count);
+        for (std::size_t k = 0; k < count; k += lanes) store(rest + k, max(edges_[i + 1] - load(times + k), Vec(0.0)));
+        stage_.minimal_costs(ages, rest, count, costs);
+        for (std::size_t k = 0; k < count; k += lanes) store(rest + k, load(rest + k) + load(ages + k));
+        at_edge(i + 1, rest, count, probabilities, later);
+        for (std::size_t k = 0; k < count; k += lanes) store(costs + k, load(costs + k) + load(later + k));
     }
 
     const Stage& stage_;
@@ -257,14 +297,11 @@ Estimate interval_cost(const Servicing& terms, std::span<const double> edges, co
 }
 
 Estimate expected_window_failure_time(const Lifetime& life, double start, double end, const Tolerance& tolerance) {
-    const NextFailure::Window window{start, end - start, life.hazards_at(start).cumulative,
-                                     life.hazards_at(end).cumulative};
+    const Window window{start, start, end - start, life.hazards_at(start).cumulative, life.hazards_at(end).cumulative};
     return refine_servicing(tolerance, 0, [&](int level, Budget& budget) {
         Scratch scratch;
-        const NextFailure next(life, window, level, scratch, budget);
-        double sum = 0;
-        for (std::size_t i = 0; i < next.count; ++i) sum += next.probabilities[i] * (start + next.waits[i]);
-        return sum;
+        const NextFailures next(life, {&window, 1}, level, scratch, budget);
+        return next.expected(0, next.times);
     });
 }
 

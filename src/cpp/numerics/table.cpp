@@ -11,6 +11,24 @@
 #include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
+namespace {
+
+using Indices = xsimd::batch<std::int64_t>;
+
+/// How many consecutive panels `pick_from_window` chooses among. It is several times as fast as a gather.
+#ifdef __AVX512F__
+constexpr std::size_t window_size = 16;
+Vec pick_from_window(const double* window, Indices at) {
+    return _mm512_permutex2var_pd(load(window), at, load(window + 8));
+}
+#else
+constexpr std::size_t window_size = 2;
+Vec pick_from_window(const double* window, Indices at) {
+    return select(xsimd::batch_bool_cast<double>(at == 0), Vec(window[0]), Vec(window[1]));
+}
+#endif
+
+}  // namespace
 
 Table::Table(std::size_t order) : order_(order), cosines_(2 * (order - 1)) {
     for (std::size_t k = 0; k < cosines_.size(); ++k) {
@@ -56,9 +74,22 @@ void Table::accumulate(double edge, double* rates) const {
 }
 
 void Table::append(double edge, std::span<const double> coefficients) {
+    const std::size_t panel = edges_.size() - 1;
+    if (panel + window_size >= pitch_) {
+        pitch_ = 2 * (panel + window_size);
+        columns_.assign((order_ + 2) * pitch_, 0);
+        for (std::size_t j = 0; j < panel; ++j) copy_to_columns(j);
+    }
     edges_.push_back(edge);
     coefficients_.insert(coefficients_.end(), coefficients.begin(), coefficients.end());
     end_value_ = std::accumulate(coefficients.rbegin(), coefficients.rend(), 0.0);
+    copy_to_columns(panel);
+}
+
+void Table::copy_to_columns(std::size_t panel) {
+    columns_[panel] = edges_[panel];
+    columns_[pitch_ + panel] = 2 / (edges_[panel + 1] - edges_[panel]);
+    for (std::size_t m = 0; m < order_; ++m) columns_[(m + 2) * pitch_ + panel] = coefficients_[panel * order_ + m];
 }
 
 Table Table::up_to(double point) const {
@@ -85,23 +116,36 @@ double Table::operator()(double point, double* slope) const {
 }
 
 void Table::evaluate(const double* points, std::size_t count, double* values, double* slopes) const {
-    using Indices = xsimd::batch<std::int64_t>;
-    const auto panels = static_cast<std::int64_t>(edges_.size() - 1);
+    // The points of a vector are mostly close together, and close to those of the one before.
+    const std::size_t last = edges_.size() - 2;
+    std::size_t low = 0, high = 0;
     for (std::size_t i = 0; i < count; i += lanes) {
         const Vec point = load(points + i), inside = min(point, Vec(end()));
-        Indices panel(0);
-        for (std::int64_t span = panels; span > 1; span -= span / 2) {
-            const Indices middle = panel + span / 2;
-            panel = select(xsimd::batch_bool_cast<std::int64_t>(Vec::gather(edges_.data(), middle) <= inside), middle,
-                           panel);
+        const auto move = [&](std::size_t& panel, double to) {
+            while (panel < last && edges_[panel + 1] <= to) ++panel;
+            while (panel > 0 && edges_[panel] > to) --panel;
+        };
+        if (last >= window_size) move(low, reduce_min(inside));
+        last >= window_size ? move(high, reduce_max(inside)) : void(high = last);
+        Vec offset = 0.0;
+        for (std::size_t j = low + 1; j <= high; ++j) offset = incr_if(offset, edges_[j] <= inside);
+        const auto offsets = xsimd::to_int(offset);
+
+        const auto finish = [&](auto pick) {
+            const auto column = [&](std::size_t index) { return pick(&columns_[index * pitch_ + low], offsets); };
+            const auto coefficient = [&](std::size_t m) { return column(m + 2); };
+            const Vec stretch = column(1), z = fms(inside - column(0), stretch, Vec(1.0));
+            const Vec beyond = min(point - inside, Vec(1e300)) * final_slope_;
+            if (slopes == nullptr) return store(values + i, chebyshev_sum(order_, z, coefficient).first + beyond);
+            const auto [value, slope] = chebyshev_sum(order_, z, coefficient);
+            store(values + i, value + beyond);
+            store(slopes + i, select(point > inside, Vec(final_slope_), slope * stretch));
+        };
+        if (high < low + window_size) {
+            finish([](const double* window, Indices at) { return pick_from_window(window, at); });
+        } else {
+            finish([](const double* column, Indices at) { return Vec::gather(column, at); });
         }
-        const Vec start = Vec::gather(edges_.data(), panel),
-                  stretch = 2.0 / (Vec::gather(edges_.data() + 1, panel) - start);
-        const Indices first = panel * static_cast<std::int64_t>(order_);
-        const auto [value, slope] = chebyshev_sum(order_, fms(inside - start, stretch, Vec(1.0)),
-                                                  [&](std::size_t m) { return Vec::gather(&coefficients_[m], first); });
-        store(values + i, fma(min(point - inside, Vec(1e300)), Vec(final_slope_), value));
-        if (slopes != nullptr) store(slopes + i, select(point > inside, Vec(final_slope_), slope * stretch));
     }
 }
 

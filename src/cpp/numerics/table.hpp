@@ -49,11 +49,15 @@ public:
 
 private:
     std::size_t panel_of(double point) const;
+    void copy_to_columns(std::size_t panel);
 
     std::size_t order_;
     /// cos(pi k / (order - 1)) over one period.
     std::vector<double> cosines_;
     std::vector<double> edges_{0.0}, coefficients_;
+    /// For `evaluate`: the starts of all panels, then 2 / width, then each coefficient, `pitch_` apart.
+    std::vector<double> columns_;
+    std::size_t pitch_ = 0;
     double end_value_ = 0, final_slope_ = 0;
 };
 

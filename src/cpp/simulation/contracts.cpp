@@ -10,17 +10,21 @@
 namespace pywarr::PYWARR_ISA::entry {
 namespace {
 
+constexpr double largest = std::numeric_limits<double>::max();
+
 struct Limits {
     PerAxis<double> limits;
     bool strips;
 
     explicit Limits(Arguments& arguments) : limits{arguments.number(), arguments.number()}, strips(arguments.flag()) {}
 
-    bool within(std::size_t axis, double amount) const { return amount < limits[axis] || std::isinf(limits[axis]); }
+    bool within(std::size_t axis, double amount) const { return std::min(amount, largest) < limits[axis]; }
     bool hold(const PerAxis<double>& used) const {
-        return strips ? within(0, used[0]) || within(1, used[1]) : within(0, used[0]) && within(1, used[1]);
+        return int{within(0, used[0])} + int{within(1, used[1])} >= (strips ? 1 : 2);
     }
 };
+
+std::size_t claims_of(const Path& path) { return static_cast<std::size_t>(static_cast<std::int64_t>(path.claims)); }
 
 /// The terms of a warranty that meets every failure within its limits.
 struct FreeCover {
@@ -36,21 +40,29 @@ struct FreeCover {
           prices(arguments.list()),
           renewing(arguments.flag()) {}
 
-    /// Moves to the next failure and pays for it if it is covered; `factor(time)` multiplies its price.
+    /// Moves a path to its next failure, and returns whether that is covered.
+    auto advance() const {
+        return [this](Path& path) {
+            for (std::size_t axis = 0; axis < 2; ++axis) path.used[axis] += path.scale[axis] * path.gap[axis];
+            return max_claims > 0 && cover.hold(path.used);
+        };
+    }
+
+    /// Whether the last gap was too short to bring the end of the cover nearer.
+    bool stalls(const Path& path) const {
+        const auto moved = [&](std::size_t axis) {
+            return path.scale[axis] * path.gap[axis] > 1e-17 * cover.limits[axis];
+        };
+        if (!cover.strips) return !moved(0) && !moved(1);
+        return (!moved(0) && cover.within(0, path.used[0])) || (!moved(1) && cover.within(1, path.used[1]));
+    }
+
+    /// Pays for a covered failure; `factor(time)` multiplies its price.
     template <class Factor>
     bool claim(Path& path, Factor factor) const {
-        bool moved = false, alone_covers = false;
-        for (std::size_t axis = 0; axis < 2; ++axis) {
-            const double gap = path.scale[axis] * path.gap[axis];
-            const bool significant = gap > 1e-17 * cover.limits[axis];
-            path.used[axis] += gap;
-            moved = moved || significant;
-            alone_covers = alone_covers || (cover.strips && !significant && cover.within(axis, path.used[axis]));
-        }
-        if (!cover.hold(path.used) || path.claims >= max_claims) return false;
-        path.stalled = (moved && !alone_covers) || std::isfinite(max_claims) ? 0 : path.stalled + 1;
+        path.stalled = std::isinf(max_claims) && stalls(path) ? path.stalled + 1 : 0;
         const double time = path.cover_start + path.used[0];
-        const double price = prices[std::min(static_cast<std::size_t>(path.claims), prices.size() - 1)] * factor(time);
+        const double price = prices[std::min(claims_of(path), prices.size() - 1)] * factor(time);
         path.cost += discount_rate > 0 ? price * std::exp(-discount_rate * time) : price;
         ++path.claims;
         if (renewing) {
@@ -65,7 +77,7 @@ struct FreeCover {
 };
 
 auto drawing_from(const ItemSampler& item) {
-    return [&](std::span<Path> paths, std::size_t) { item.draw(paths); };
+    return [&](Paths paths, std::size_t) { item.draw(paths); };
 }
 
 }  // namespace
@@ -79,17 +91,17 @@ void simulate_scaled_renewal(Arguments& arguments, Times numbers, const Accuracy
     const PerAxis<std::span<const double>> scales{age_scales, arguments.list()};
     const PerAxis<double> ratios{age_ratio, arguments.number()};
     const auto first = arguments.flag() ? std::make_optional<ItemSampler>(arguments, 0) : std::nullopt;
-    simulation.run([&](std::span<Path> paths, std::size_t round) { (round == 0 && first ? *first : item).draw(paths); },
-                   [&](Path& path) {
-                       if (!terms.claim(path)) return false;
-                       const auto next = static_cast<std::size_t>(path.claims);
-                       for (std::size_t axis = 0; axis < 2; ++axis) {
-                           path.scale[axis] = next < scales[axis].size()
-                                                  ? scales[axis][next]
-                                                  : std::min(path.scale[axis] * ratios[axis], 1e300);
-                       }
-                       return true;
-                   });
+    simulation.run(
+        [&](Paths paths, std::size_t round) { (round == 0 && first ? *first : item).draw(paths); }, terms.advance(),
+        [&](Path& path) {
+            if (!terms.claim(path)) return false;
+            const auto next = claims_of(path);
+            for (std::size_t axis = 0; axis < 2; ++axis) {
+                path.scale[axis] =
+                    next < scales[axis].size() ? scales[axis][next] : std::min(path.scale[axis] * ratios[axis], 1e300);
+            }
+            return true;
+        });
 }
 
 void simulate_virtual_age(Arguments& arguments, Times numbers, const Accuracy&, Results results) {
@@ -99,7 +111,7 @@ void simulate_virtual_age(Arguments& arguments, Times numbers, const Accuracy&, 
     const ItemSampler item(arguments, q == 0               ? 0
                                       : q > 1 && kind == 2 ? infinity
                                                            : std::max(q, 1.0) * terms.cover.limits[0]);
-    simulation.run(drawing_from(item), [&](Path& path) {
+    simulation.run(drawing_from(item), terms.advance(), [&](Path& path) {
         path.age = kind == 1 ? path.age + q * path.gap[0] : q * (path.age + path.gap[0]);
         return terms.claim(path);
     });
@@ -113,7 +125,7 @@ void simulate_dynamic_renewal(Arguments& arguments, Times numbers, const Accurac
     const double fixed_cost = arguments.number(), degree_cost = arguments.number(), usage_cost = arguments.number(),
                  usage_ratio = arguments.number();
     degree.least_up_to(terms.cover.limits[0]);
-    simulation.run(drawing_from(item), [&](Path& path) {
+    simulation.run(drawing_from(item), terms.advance(), [&](Path& path) {
         return terms.claim(path, [&](double time) {
             path.scale[0] = degree(time);
             path.scale[1] = std::min(1.0, usage_ratio * path.scale[0]);
@@ -144,9 +156,11 @@ void simulate_rebate(Arguments& arguments, Times numbers, const Accuracy&, Resul
         }
         return cover.strips ? 1 - (1 - left[0]) * (1 - left[1]) : left[0] * left[1];
     };
-    simulation.run(drawing_from(item), [&](Path& path) {
+    const auto advance = [&](Path& path) {
         path.used = {path.used[0] + path.gap[0], path.used[1] + path.gap[1]};
-        if (!cover.hold(path.used)) return false;
+        return cover.hold(path.used);
+    };
+    simulation.run(drawing_from(item), advance, [&](Path& path) {
         ++path.claims;
         const bool in_inner = inner.hold(path.used),
                    takes_item = path.random.uniform() < (in_inner ? renew_inner : renew_outer);
@@ -187,9 +201,9 @@ void simulate_servicing(Arguments& arguments, Times numbers, const Accuracy&, Re
             passed > std::exchange(path.last_repair, passed) && passed < static_cast<double>(times.size());
         return first_of_interval && path.random.uniform() < allowance;
     };
-    simulation.run(drawing_from(item), [&](Path& path) {
-        const double time = path.used[0] += path.gap[0];
-        if (time >= cover) return false;
+    const auto advance = [&](Path& path) { return (path.used[0] += path.gap[0]) < cover; };
+    simulation.run(drawing_from(item), advance, [&](Path& path) {
+        const double time = path.used[0];
         path.age += path.gap[0];
         ++path.claims;
         const bool chosen = repairs_imperfectly(path, time);
@@ -207,7 +221,7 @@ void simulate_system_warranty(Arguments& arguments, Times numbers, const Accurac
     const double cover = arguments.number(), repair_cost = arguments.number(), replacement_cost = arguments.number();
     const bool renewing = arguments.flag(), fatal_is_repaired = arguments.flag();
     const SystemSampler system(arguments);
-    simulation.run([](std::span<Path>, std::size_t) {},
+    simulation.run([](Paths, std::size_t) {}, [](Path&) { return true; },
                    [&](Path& path) {
                        const SystemSampler::Life life = system.draw(path.random, cover - path.used[0]);
                        const double repairs = life.repairs + (life.ended_by_shock && fatal_is_repaired),

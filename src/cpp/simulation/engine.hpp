@@ -1,6 +1,7 @@
 // Runs a contract over a set of paths, failure by failure.
 #pragma once
 
+#include <array>
 #include <span>
 #include <vector>
 
@@ -20,34 +21,45 @@ public:
           numbers_(numbers),
           results_(results) {}
 
-    /// Calls `draw(paths, round)` to set the gaps of all open paths, then `settle(path)`, which returns whether the
-    /// cover goes on.
-    template <class Draw, class Settle>
-    void run(Draw draw, Settle settle) const {
-        constexpr std::size_t block = 256;
+    /// Calls `draw(paths, round)` to set the gaps of all open paths; then `advance(path)`, which returns whether the
+    /// failure is covered; then, if it is, `settle(path)`, which returns whether the cover goes on. Whether a failure
+    /// is covered cannot be predicted, so `advance` should have no branch on that.
+    template <class Draw, class Advance, class Settle>
+    void run(Draw draw, Advance advance, Settle settle) const {
+        constexpr std::size_t block = 128;
         constexpr int stalls_that_mean_explosion = 200;
         std::vector<Path> paths;
+        std::array<Path*, block> open;
         for (std::size_t first = 0; first < numbers_.size(); first += block) {
-            for (std::size_t i = first; i < std::min(first + block, numbers_.size()); ++i) {
-                paths.push_back({Random(seed_, static_cast<std::uint64_t>(numbers_[i])), i});
+            std::size_t count = std::min(block, numbers_.size() - first);
+            paths.clear();
+            paths.reserve(count);
+            for (std::size_t i = 0; i < count; ++i) {
+                const auto number = static_cast<std::uint64_t>(static_cast<std::int64_t>(numbers_[first + i]));
+                open[i] = &paths.emplace_back(Random(seed_, number));
             }
-            for (std::size_t round = 0; !paths.empty(); ++round) {
-                if (round % 64 == 0) poll_cancellation();
-                draw(std::span(paths), round);
-                for (std::size_t i = 0; i < paths.size();) {
-                    Path& path = paths[i];
-                    const bool open = settle(path);
-                    const bool cut = open && (static_cast<double>(round + 1) >= max_failures_ ||
-                                              path.stalled >= stalls_that_mean_explosion);
-                    if (open && !cut) {
-                        ++i;
-                        continue;
-                    }
-                    results_[path.index] = {path.cost, cut ? -path.claims : path.claims};
-                    path = paths.back();
-                    paths.pop_back();
-                }
+            // In one loop, each test would wait for the address that the one before it decides.
+            const auto keep_if = [&](auto test) {
+                std::array<std::uint32_t, block> passed;
+                for (std::size_t i = 0; i < count; ++i) passed[i] = test(*open[i]);
+                std::size_t kept = 0;
+                for (std::size_t i = 0; i < count; kept += passed[i++]) open[kept] = open[i];
+                count = kept;
+            };
+            for (std::size_t round = 0; count > 0; ++round) {
+                if (round % 64 == 63) poll_cancellation();
+                draw(Paths(open.data(), count), round);
+                keep_if(advance);
+                const bool last_round = static_cast<double>(round + 1) >= max_failures_;
+                keep_if([&](Path& path) {
+                    const bool goes_on = settle(path);
+                    if (!last_round && path.stalled < stalls_that_mean_explosion) return goes_on;
+                    if (goes_on) path.claims = -path.claims;
+                    return false;
+                });
             }
+            for (std::size_t i = 0; i < paths.size(); ++i) results_[first + i] = {paths[i].cost, paths[i].claims};
+            poll_cancellation();
         }
     }
 

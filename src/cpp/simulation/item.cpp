@@ -141,21 +141,23 @@ ItemSampler::ItemSampler(Arguments& arguments, double ages_up_to) {
     }
 }
 
-void ItemSampler::draw(std::span<Path> paths) const {
+void ItemSampler::draw(Paths paths) const {
     if (!life_) {
-        for (Path& path : paths) path.gap = draw_new_(path.random);
+        for (Path* path : paths) path->gap = draw_new_(path->random);
         return;
     }
     // The next failure comes when the cumulative hazard has grown by an exponential amount.
     Scratch scratch;
     const std::size_t count = paths.size();
-    double *ages = scratch.filled(count, 1), *uniforms = scratch.filled(count, 0.5), *hazards = scratch.filled(count);
+    double *ages = scratch.take(count), *uniforms = scratch.take(count), *hazards = scratch.filled(count);
     const double unit = life_->unit(), per_unit = 1 / unit;
+    store(ages + padded(count) - lanes, Vec(1.0));
+    store(uniforms + padded(count) - lanes, Vec(0.5));
     bool any_aged = false;
     for (std::size_t i = 0; i < count; ++i) {
-        ages[i] = paths[i].age * per_unit;
-        uniforms[i] = paths[i].random.uniform();
-        any_aged = any_aged || ages[i] > 0;
+        ages[i] = paths[i]->age * per_unit;
+        uniforms[i] = paths[i]->random.uniform();
+        any_aged |= ages[i] > 0;
     }
     if (any_aged) life_->hazards(ages, count, hazards, nullptr);
     for (std::size_t i = 0; i < count; i += lanes)
@@ -166,7 +168,7 @@ void ItemSampler::draw(std::span<Path> paths) const {
         // At a great age the difference is lost to rounding, and the hazard rate is steady over the gap.
         if (!(gap > 1e-9 * ages[i]))
             gap = ages[i] > 0 ? -std::log(uniforms[i]) / life_->hazards_at(std::min(ages[i], 1e300)).rate : 0;
-        paths[i].gap = {gap * unit, 0};
+        paths[i]->gap = {gap * unit, 0};
     }
 }
 

@@ -15,8 +15,9 @@ namespace pywarr::PYWARR_ISA {
 
 /// The history of one sale so far.
 struct Path {
+    explicit Path(const Random& stream) : random(stream) {}
+
     Random random;
-    std::size_t index;
     /// Time and usage since the current cover began, and the time at which it did.
     PerAxis<double> used{0, 0};
     double cover_start = 0;
@@ -31,6 +32,8 @@ struct Path {
     /// How many gaps in a row have been too short to move the clocks.
     int stalled = 0;
 };
+
+using Paths = std::span<Path* const>;
 
 /// The two-component system, shock by shock.
 class SystemSampler {
@@ -61,7 +64,7 @@ public:
     ItemSampler(Arguments& arguments, double ages_up_to);
 
     /// Sets each path's gap, given its virtual age.
-    void draw(std::span<Path> paths) const;
+    void draw(Paths paths) const;
     /// Null unless the item is described by a hazard.
     const Lifetime* life() const { return life_.get(); }
 

@@ -1,5 +1,7 @@
 """From a sheet's columns to records: ages or dates, one row per event, or a chart of returns."""
 
+import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -56,15 +58,11 @@ def records_from(
 def _codes(column: pandas.Series) -> tuple[Any, tuple[str, ...]]:
     """Labels that differ only in letter case, spacing or Unicode form are the same."""
     codes, distinct = pandas.factorize(column)
-    keys = (
-        pandas.Series(distinct, dtype=object)
-        .astype(str)
-        .str.normalize("NFKC")
-        .str.casefold()
-        .str.replace(r"\s+", " ", regex=True)
-        .str.removesuffix(".0")
-    )
-    merged, names = pandas.factorize(keys, sort=True)
+    keys = [
+        re.sub(r"\s+", " ", unicodedata.normalize("NFKC", str(label)).casefold()).removesuffix(".0")
+        for label in distinct.tolist()
+    ]
+    merged, names = pandas.factorize(np.array(keys, dtype=object), sort=True)
     return np.append(merged, -1)[codes], tuple(names)
 
 

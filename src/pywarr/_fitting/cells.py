@@ -34,7 +34,7 @@ def _text_cells(column: pandas.Series) -> Any:
 
 def decimal_mark(columns: list[pandas.Series], delimiter: str | None) -> str:
     """The decimal mark that the cells of these columns together show."""
-    texts = [column[_text_cells(column)].astype("string") for column in columns]
+    texts = [column[_text_cells(column)].astype("string") for column in columns if column.dtype.kind not in "fiu"]
     marked = {mark: [text[text.str.contains(mark, regex=False)] for text in texts] for mark in ".,"}
     if delimiter != ";" and not any(len(text) for text in marked[","]):
         return "."
@@ -69,6 +69,8 @@ def numbers(column: pandas.Series, decimal: str) -> FloatArray:
         raise ValueError(
             f"'{column.name}' must hold numbers, got dates or durations; for dates use sale_date and failure_date"
         )
+    if column.dtype.kind in "fiu":
+        return np.array(column.to_numpy(float, na_value=np.nan))
     is_text = _text_cells(column)
     values = np.full(len(column), np.nan)
     values[~is_text] = pandas.to_numeric(column[~is_text], errors="coerce").to_numpy(float, na_value=np.nan)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas
 
 from .._estimate import warn
@@ -219,6 +220,8 @@ def _without_empty_rows(sheet: Sheet) -> Sheet:
         stripped = column.astype("string").str.strip()
         return stripped.where(stripped != "")
 
-    cells = sheet.cells if "shipped" in sheet.columns else sheet.cells[list(dict.fromkeys(sheet.columns.values()))]
-    cells = pandas.DataFrame({label: tidy(column) for label, column in cells.items()}, index=cells.index)
-    return sheet._replace(cells=cells[cells.notna().any(axis=1).to_numpy()])
+    labels = sheet.cells if "shipped" in sheet.columns else sheet.columns.values()
+    columns = {label: tidy(column) for label, column in sheet.cells.items() if label in labels}
+    filled = np.any([pandas.notna(column.array) for column in columns.values()], axis=0)
+    cells = pandas.DataFrame(columns, index=sheet.cells.index)
+    return sheet._replace(cells=cells if filled.all() else cells[filled])
