@@ -5,6 +5,8 @@ Run this file as a script to print today's surface.
 
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import typer
@@ -45,6 +47,20 @@ def surface():
 
 def test_the_public_surface_is_the_promised_one():
     assert list(surface()) == Path(__file__).with_name("surface.txt").read_text().splitlines()
+
+
+def test_every_exported_class_goes_by_its_public_path():
+    classes = [value for value in map(pw.__getattr__, set(pw.__all__) - {"instruction_set"}) if inspect.isclass(value)]
+    assert {kind.__module__ for kind in classes} == {"pywarr"}
+    assert set(pw.__all__) <= set(dir(pw))
+
+
+def test_the_import_loads_no_model_until_one_is_used():
+    code = "import sys, pywarr; print(*sorted(name for name in sys.modules if name.startswith('pywarr.')))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [
+        "pywarr._core",
+        "pywarr._version",
+    ]
 
 
 if __name__ == "__main__":

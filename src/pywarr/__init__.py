@@ -1,29 +1,67 @@
 """Fast warranty cost models with error control."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from ._core import instruction_set
-from ._cover import Cover
-from ._decisions.compare import compare
-from ._decisions.optimize import Optimum, optimize
-from ._decisions.solve import solve
-from ._embedding import get_include
-from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
-from ._fitting.fit import Fit, FitWarning, fit
-from ._fitting.records import Failures, read_failures
-from ._free import Free
-from ._lifetimes.accelerated import Accelerated
-from ._lifetimes.joint import BetaStacy, BivariateNormal, BivariatePareto, BivariateWeibull, Downton, Independent
-from ._lifetimes.parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
-from ._policies.free import FreeRepair, FreeReplacement
-from ._policies.rebate import Combination, ProRata, ReplaceThenRebate
-from ._policies.repair_degree import DynamicRepair, ImprovedRepair, RepairSequence, StaticRepair
-from ._policies.servicing import BrownProschan, IntervalRepair, OptimalRepair, ThresholdRepair
-from ._policies.system import SystemWarranty
-from ._processes.renewal import QuasiRenewal, Renewal
-from ._processes.two_component import GammaProcess, TwoComponentSystem
-from ._processes.virtual_age import Kijima, MinimalRepair
-from ._simulation import Simulation
-from ._sweeps.sweep import sweep
 from ._version import __version__ as __version__
+
+# Each name is imported at its first use, so a program pays only for the models that it needs.
+_NAMES_BY_MODULE = {
+    "_cover": ["Cover"],
+    "_decisions.compare": ["compare"],
+    "_decisions.optimize": ["Optimum", "optimize"],
+    "_decisions.solve": ["solve"],
+    "_embedding": ["get_include"],
+    "_estimate": ["AccuracyWarning", "Estimate", "ExplosionWarning"],
+    "_fitting.fit": ["Fit", "FitWarning", "fit"],
+    "_fitting.records": ["Failures", "read_failures"],
+    "_free": ["Free"],
+    "_lifetimes.accelerated": ["Accelerated"],
+    "_lifetimes.joint": [
+        "BetaStacy",
+        "BivariateNormal",
+        "BivariatePareto",
+        "BivariateWeibull",
+        "Downton",
+        "Independent",
+    ],
+    "_lifetimes.parametric": ["Exponential", "Gamma", "Lognormal", "TruncatedNormal", "Weibull"],
+    "_policies.free": ["FreeRepair", "FreeReplacement"],
+    "_policies.rebate": ["Combination", "ProRata", "ReplaceThenRebate"],
+    "_policies.repair_degree": ["DynamicRepair", "ImprovedRepair", "RepairSequence", "StaticRepair"],
+    "_policies.servicing": ["BrownProschan", "IntervalRepair", "OptimalRepair", "ThresholdRepair"],
+    "_policies.system": ["SystemWarranty"],
+    "_processes.renewal": ["QuasiRenewal", "Renewal"],
+    "_processes.two_component": ["GammaProcess", "TwoComponentSystem"],
+    "_processes.virtual_age": ["Kijima", "MinimalRepair"],
+    "_simulation": ["Simulation"],
+    "_sweeps.sweep": ["sweep"],
+}
+
+if TYPE_CHECKING:
+    from ._cover import Cover
+    from ._decisions.compare import compare
+    from ._decisions.optimize import Optimum, optimize
+    from ._decisions.solve import solve
+    from ._embedding import get_include
+    from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
+    from ._fitting.fit import Fit, FitWarning, fit
+    from ._fitting.records import Failures, read_failures
+    from ._free import Free
+    from ._lifetimes.accelerated import Accelerated
+    from ._lifetimes.joint import BetaStacy, BivariateNormal, BivariatePareto, BivariateWeibull, Downton, Independent
+    from ._lifetimes.parametric import Exponential, Gamma, Lognormal, TruncatedNormal, Weibull
+    from ._policies.free import FreeRepair, FreeReplacement
+    from ._policies.rebate import Combination, ProRata, ReplaceThenRebate
+    from ._policies.repair_degree import DynamicRepair, ImprovedRepair, RepairSequence, StaticRepair
+    from ._policies.servicing import BrownProschan, IntervalRepair, OptimalRepair, ThresholdRepair
+    from ._policies.system import SystemWarranty
+    from ._processes.renewal import QuasiRenewal, Renewal
+    from ._processes.two_component import GammaProcess, TwoComponentSystem
+    from ._processes.virtual_age import Kijima, MinimalRepair
+    from ._simulation import Simulation
+    from ._sweeps.sweep import sweep
 
 __all__ = [
     "Accelerated",
@@ -78,18 +116,18 @@ __all__ = [
     "sweep",
 ]
 
-# Pickles and reprs then name the public path, which is the one that stays.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
-
 
 def __getattr__(name: str) -> object:
     if name in ("plot", "kernels"):
-        import importlib
-
         return importlib.import_module(f"{__name__}.{name}")
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return globals().setdefault(name, getattr(importlib.import_module(f"{__name__}.{module}"), name))
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 # A bad PYWARR_SIMD is reported now, not at the first computation.

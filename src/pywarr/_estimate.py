@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ._public import public
 from ._validation import Shape
 
 
+@public
 class AccuracyWarning(UserWarning):
     """Some points missed the tolerance. They have ``converged=False`` and an honest ``error``."""
 
 
+@public
 class ExplosionWarning(UserWarning):
     """Some points have infinitely many failures with positive probability, so their value is ``inf``."""
 
@@ -50,6 +53,7 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+@public
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
     """A computed value with its accuracy. It works with ``float()`` and ``np.asarray()``.

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ._public import public
 
+
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class Free:
     """A decision, in place of a number, for `optimize`, `solve`, `compare` and `sweep`.

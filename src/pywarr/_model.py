@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar, dataclass_transform
 import numpy as np
 
 from ._free import Free
+from ._public import public
 from ._validation import Rule, Shape, common_shape, suggestion
 
 M = TypeVar("M", bound="Model")
@@ -99,7 +100,7 @@ class Model:
 @dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
 def model(cls: type[M]) -> type[M]:
     """Make a `Model` subclass a frozen, keyword-only dataclass."""
-    return dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+    return public(dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls))
 
 
 _RULES: dict[type, dict[str, Rule]] = {}

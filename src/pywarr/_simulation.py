@@ -14,6 +14,7 @@ from ._estimate import ExplosionWarning, warn
 from ._kernel import Accuracy, check_size, run_kernel
 from ._lifetimes.accelerated import is_distribution
 from ._model import Model
+from ._public import public
 from ._validation import COUNT, PROBABILITY, FloatArray, Numbers, Shape, suggestion
 
 _CONFIDENCE = Numbers("from 1e-9 to 1 - 1e-9", lambda x: (x >= 1e-9) & (x <= 1 - 1e-9))
@@ -47,6 +48,7 @@ def free_cover(
     return *limits_of(cover), math.inf if max_claims is None else max_claims, discount_rate, [prices], renewing
 
 
+@public
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Simulation:
     """Simulated sales. Each array has the sales along its first axis, then the model's own shape.

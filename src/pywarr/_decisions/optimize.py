@@ -11,6 +11,7 @@ from .._kernel import Accuracy, AccuracyOptions, Solution
 from .._lifetimes.accelerated import Accelerated, is_distribution
 from .._model import walk
 from .._policies.base import Policy
+from .._public import public
 from .._validation import FloatArray
 from .search import Minimum, minimise, scan_size
 from .space import DecisionSpace, cost_of
@@ -19,6 +20,7 @@ _POINTS_PER_CALL = 100_000
 _SHOWN_CUSTOMERS = np.array([-1.2815515655446004, -0.6744897501960817, 0.0, 0.6744897501960817, 1.2815515655446004])
 
 
+@public
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Optimum:
     """The outcome of `optimize` or `solve`.

@@ -13,6 +13,7 @@ from .._lifetimes.parametric import Weibull
 from .._model import Model, walk
 from .._processes.renewal import QuasiRenewal, Renewal
 from .._processes.virtual_age import Kijima, MinimalRepair
+from .._public import public
 from .._validation import COUNT, FloatArray, OneOf, describe
 from .likelihoods import LIFE_FORMS, Effect, Gaps, pair_log_likelihood, weibull_pair
 from .maximum import Likelihood, Maximum, climb_together, maximise
@@ -28,10 +29,12 @@ _NO_PEAK = (
 )
 
 
+@public
 class FitWarning(UserWarning):
     """A fit is usable, but something about it should be known."""
 
 
+@public
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
     """The outcome of `fit`.

@@ -6,11 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._public import public
 from .._validation import FloatArray, OneOf, describe, suggestion
 
 MAX_ROWS = 50_000_000
 
 
+@public
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Failures:
     """Records from `read_failures`, sorted by system and then by time. Each array has an entry for each record.
