@@ -185,6 +185,22 @@ def downton_renewal(draw, family):
     return partial(process.mean_count, pw.Cover(age=limits[0], usage=limits[1] * 100.0**family)), exact(expected)
 
 
+def one_limit(draw, family):
+    if family < 2:
+        margins = [pw.Weibull(shape=draw.spread(0.3, 20), scale=draw.spread(1e-9, 1e9)) for _ in range(2)]
+        life, margin = (
+            pw.BivariateWeibull(age=margins[0], usage=margins[1], delta=draw.between(0.08, 1)),
+            margins[family],
+        )
+    else:
+        margin = pw.Gamma(shape=draw.spread(0.3, 100), scale=draw.spread(1e-9, 1e9))
+        betas = {"theta1": draw.spread(0.3, 300), "theta2": draw.spread(0.3, 300)}
+        life = pw.BetaStacy(a=margin.scale, alpha=margin.shape, c=1, phi=2, **betas)
+    limit = margin.mean() * draw.spread(0.1, 20)
+    cover = pw.Cover(age=np.inf, usage=limit) if family == 1 else limit
+    return partial(pw.Renewal(life=life).mean_count, cover), pw.Renewal(life=margin).mean_count(limit, **TIGHT)
+
+
 def plane_quasi_renewal(draw, family):
     process = pw.QuasiRenewal(
         life=draw.pair(family), degree=draw.between(0.5, 1.1), usage_degree=draw.between(0.5, 1.1)
@@ -283,6 +299,7 @@ SOLVERS = [
     Solver("System warranty", "tighter", system_warranty, 400),
     Solver("2-D renewal, gammas", "closed form", independent_gammas, 2000),
     Solver("2-D renewal, Downton", "closed form", downton_renewal, 2000),
+    Solver("2-D renewal, one limit", "1-D solver", one_limit, 4000),
     Solver("2-D quasi-renewal", "tighter", plane_quasi_renewal, 2000),
     Solver("Policy 1", "tighter", two_regions(pw.ReplaceThenRebate), 400),
     Solver("Combination", "tighter", two_regions(pw.Combination, renew_inner=0.8, renew_outer=0.3), 2000),

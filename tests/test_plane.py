@@ -218,3 +218,35 @@ def test_the_first_failure_of_a_beta_stacy(alpha, c, theta1, theta2):
     expected = integrate.quad(usage_within, 0, special.gammainc(alpha, (age / 2) ** c), epsabs=1e-12, epsrel=0)[0]
     for rtol in (1e-4, 1e-6, 1e-9):
         assert_close(pw.Renewal(life=life).failure_cdf(1, rectangle(age, usage), rtol=rtol), expected, rtol)
+
+
+def test_nearly_periodic_usage_that_rarely_ends_the_cover():
+    life = pw.BivariateWeibull(
+        age=pw.Weibull(shape=0.72681, scale=1), usage=pw.Weibull(shape=20.472, scale=1), delta=0.54869
+    )
+    cover = rectangle(*life.mean() * [8.07538, 20.15518])
+    for rtol in (1e-6, 1e-9):
+        # The expected value is by Simpson's rule, at rtol 1e-8.
+        assert_close(pw.Renewal(life=life).mean_count(cover, rtol=rtol), 8.5466626629, rtol, slack=1e-9)
+
+
+@both_methods
+@pytest.mark.parametrize(("theta1", "theta2"), [(4.9, 160), (1.02, 470), (4.3, 4.4), (40, 6.8)])
+def test_a_skewed_share_of_usage_keeps_all_its_mass(theta1, theta2, method):
+    life = pw.BetaStacy(a=1, alpha=7, c=1, phi=1, theta1=theta1, theta2=theta2)
+    for rtol in (1e-4, 1e-6, 3e-8, 1e-9):
+        count = pw.Renewal(life=life).mean_count(30, rtol=rtol, method=method)
+        assert_close(count, special.gammainc(7 * N, 30).sum(), rtol)
+
+
+def test_a_normal_pair_whose_ridge_runs_into_zero_usage():
+    age, usage = pw.TruncatedNormal(loc=38.14, scale=1), pw.TruncatedNormal(loc=1.0416, scale=1)
+    life = pw.BivariateNormal(age=age, usage=usage, rho=0.9612)
+    policy = pw.FreeReplacement(life=life, cover=rectangle(np.inf, 4), claim_cost=1, discount_rate=0.013)
+    assert_close(policy.expected_cost(rtol=1e-8, method="simpson"), policy.expected_cost(rtol=1e-10), 1e-8)
+
+
+def test_a_probability_deeper_than_the_quadrature_reaches_is_flagged():
+    life = pw.BivariateWeibull(age=pw.Weibull(shape=3, scale=1), usage=pw.Weibull(shape=16, scale=1), delta=0.92)
+    with pytest.warns(pw.AccuracyWarning):
+        assert not pw.Renewal(life=life).failure_cdf(2, rectangle(0.002, 0.0046), rtol=1e-4, atol=0).converged

@@ -103,9 +103,13 @@ AxisGoal PlaneGaps::goal(std::size_t axis, double limit, const Payoff& payoff, c
     const GapSketch own = sketch(axis, limit, payoff.last, digits);
     // The limit on the other axis may end the count long before this one matters.
     const double other_limit = limits[1 - axis];
-    const bool binds =
-        std::isinf(other_limit) || own.count < 2 + 1.6 * sketch(1 - axis, other_limit, payoff.last, digits).count;
-    const double peak = binds && payoff.last > payoff.first + 1 ? own.last_peak : 0;
+    const double other = std::isinf(other_limit) ? infinity : sketch(1 - axis, other_limit, payoff.last, digits).count;
+    const bool binds = own.count < 2 + 1.6 * other;
+    // No probe sees the peaks of nearly periodic gaps, so they count even if this limit ends the cover only rarely.
+    const double spread = life.bulk[1 - axis].spread;
+    const bool may_bind =
+        binds || own.count < 2 + other + spread * (std::sqrt(2 * digits * other) + spread * digits / 3);
+    const double peak = may_bind && payoff.last > payoff.first + 1 ? own.last_peak : 0;
     return {limit, limit, std::max(peak, binds ? std::min(1.5 * own.sharpness, 60.0) : 0)};
 }
 

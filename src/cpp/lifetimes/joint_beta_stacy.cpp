@@ -39,7 +39,8 @@ public:
         log_peak_ = log_gamma_peak(first_) + log_gamma_peak(second_) - log_gamma_peak(total);
         mode = std::log(first_ / second_);
         width = std::min(std::sqrt(1 / first_ + 1 / second_), 2.0);
-        knees[0] = {0, std::numbers::pi};
+        // The poles at a distance of pi are of high order, so their effect starts well before it.
+        knees[0] = {0, 1.8};
         const Bulk age = age_.margin();
         bulk = {age, Bulk{age.centre * phi_ * share_, std::hypot(age.spread, spread),
                           age.renewal_factor * (1 + spread * spread)}};

@@ -43,6 +43,8 @@ public:
         usage_.deviation = usage_deviation_ * std::sqrt((1 - rho) * (1 + rho));
         slope_ = rho * usage_deviation_;
         tight = std::abs(rho) > 0.6;
+        // The chance of a positive usage steps up where its conditional mean passes 0.
+        if (tight) age_.knees[0] = {-usage_mean_ / slope_, 2 * usage_.deviation / std::abs(slope_)};
         const auto margin = [](double mean, double deviation) {
             return PowerOfLife(*make_truncated_normal(mean, deviation), deviation).margin();
         };

@@ -7,6 +7,10 @@
 #include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
+namespace {
+/// Breaks are placed by the slope and bend of a density. A skewed one needs this many nodes more than those show.
+constexpr std::size_t spare_nodes = 2;
+}  // namespace
 
 Slicer::Slicer(JointLife& life, double digits)
     : life_(life), digits_(digits), order_(static_cast<std::size_t>(std::clamp(0.52 * digits + 0.5, 6.0, 26.0))) {
@@ -64,7 +68,7 @@ const LawRule& Slicer::ages(std::span<const Cut> age_cuts, std::span<const Cut> 
         // Along the ridge the frequencies of the two axes add.
         for (Cut& cut : cuts_) cut.order = 1.25 * std::max(cut.order, usage_cuts.back().order);
     }
-    ages_.build(life_.age(), age_breaks_, order_, cuts_);
+    ages_.build(life_.age(), age_breaks_, order_ + spare_nodes, cuts_);
     return ages_;
 }
 
@@ -99,7 +103,7 @@ const LawRule& Slicer::usages(double age_variable, double age, std::span<const C
         }
         cuts_.back().order = 3;
     }
-    usages_.build(*usage, breaks, order_, cuts_);
+    usages_.build(*usage, breaks, order_ + spare_nodes, cuts_);
     budget.spend(static_cast<double>(500 + 10 * usages_.count));
     return usages_;
 }

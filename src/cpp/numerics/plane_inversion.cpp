@@ -11,6 +11,7 @@ namespace {
 /// With at most 12 transforms in use, this keeps a thread's memory under 200 MB.
 constexpr double max_plane_terms = 7e5;
 constexpr double max_plane_period = 12;
+constexpr double max_plane_digits = 50;
 
 constexpr int max_plane_attempts = 24;
 
@@ -139,9 +140,9 @@ Estimate invert_plane(const PlaneProblem& problem, const Tolerance& tolerance, c
                 plans[axis].flat_frequency *= 0.95;
             }
         }
-        const double digits =
-            std::clamp(std::log(std::max(bound / 30, 1.0) * std::max(gaps / 2, 1.0) / allowed), 9.0, 34.0) + 2 +
-            1.5 * std::min(level, 5);
+        const double repeats = std::max(bound / 30, 1.0) * std::max(gaps / 2, 1.0),
+                     wanted = std::log(repeats / allowed);
+        const double digits = std::clamp(wanted, 9.0, max_plane_digits) + 2 + 1.5 * std::min(level, 5);
         const PlaneContour contour{{make_axis(goals[0], size_of(0), period), make_axis(goals[1], size_of(1), period)},
                                    level,
                                    digits,
@@ -150,10 +151,13 @@ Estimate invert_plane(const PlaneProblem& problem, const Tolerance& tolerance, c
         if (!part || !std::isfinite(part->estimate.value)) break;
 
         const double value = exact.value + part->estimate.value, rounding = part->estimate.error;
+        // The quadrature leaves out tails of this mass, which a minute result could lie wholly within.
+        const double tails = wanted > max_plane_digits ? std::min(bound, 1.0) * std::exp(-digits) : 0;
         const double aliasing = 2 * bound * std::exp(-alias_digits),
                      truncation = part->truncation[0] + part->truncation[1];
         const double change = !problem.needs_confirmation ? 0 : attempt == 0 ? infinity : std::abs(value - latest);
-        const double error = peaks_resolved ? exact.error + rounding + aliasing + truncation + change : infinity;
+        const double error =
+            peaks_resolved ? exact.error + tails + rounding + aliasing + truncation + change : infinity;
         if (error <= best.error || std::abs(value - best.value) > error + best.error) best = {value, error};
         if (tolerance.met_by(best)) break;
 
