@@ -76,19 +76,25 @@ def nearness():
     if not shutil.which("valgrind") or "avx2" not in pw._core.supported_instruction_sets():
         return "Not measured: this needs Valgrind and AVX2."
     counts, seconds = machine.arithmetic_instructions(TRACKED), machine.seconds_with("avx2", TRACKED)
+    fastest = machine.seconds_with(pw.instruction_set(), TRACKED)
     peak = machine.core_limits("avx2")["fma"] / 4
     rows = [
-        [name, rounded(counts[name] / workload.points), f"{counts[name] / seconds[name] / peak:.0%}"]
+        [
+            name,
+            duration(fastest[name] / workload.points),
+            rounded(counts[name] / workload.points),
+            f"{counts[name] / seconds[name] / peak:.0%}",
+        ]
         for name, workload in TRACKED.items()
     ]
-    return table(["Kernel", "Vector operations per point", "Share of the FMA peak"], rows)
+    return table(["Kernel", "Per point", "Vector operations per point", "Share of the FMA peak"], rows)
 
 
 def draw_error_against_time():
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.subplots()
     for name, workload in TRACKED.items():
-        if name.startswith("S8"):
+        if not re.match("S[1-7]", name):
             continue
         runs = [workload._replace(rtol=rtol) for rtol in 10.0 ** -np.arange(3, 10)]
         times = [1e6 * min(timeit.repeat(run, number=1, repeat=3)) / workload.points for run in runs]

@@ -49,6 +49,13 @@ def kijimas(count, kind):
     return pw.Kijima(life=weibulls(count, (1.5, 3), (1, 4)), q=q, kind=kind)
 
 
+def gammas(count):
+    """About as peaked, and as long, as the Weibulls of S1."""
+    rng = np.random.default_rng(count)
+    shape = rng.uniform(1.5, 12, count)
+    return pw.Gamma(shape=shape, scale=rng.uniform(0.5, 5, count) / shape)
+
+
 def rectangles(count):
     age, usage = np.random.default_rng(count).uniform(2, 8, (2, count))
     return pw.Cover(age=age, usage=usage)
@@ -76,11 +83,21 @@ TRACKED = {
     ),
     "S4 quasi-renewal": Workload(1000, partial(quasi_renewals(1000).mean_count, 3, max_claims=20)),
     "S4 Simpson": Workload(150, partial(quasi_renewals(150).mean_count, 3, max_claims=20, method="simpson")),
-    "S5 Kijima I": Workload(500, partial(kijimas(500, 1).mean_count, 3)),
+    "S5 Kijima I": Workload(2000, partial(kijimas(2000, 1).mean_count, 3)),
     "S6 Kijima II": Workload(100, partial(kijimas(100, 2).mean_count, 3)),
     "S7 2-D renewal": Workload(
-        40, partial(pw.Renewal(life=pw.BetaStacy(**PAPER_BETA_STACY)).mean_count, rectangles(40))
+        100, partial(pw.Renewal(life=pw.BetaStacy(**PAPER_BETA_STACY)).mean_count, rectangles(100))
     ),
-    "S7 Policy 1": Workload(20, policy_one(20).expected_cost),
+    "S7 Policy 1": Workload(50, policy_one(50).expected_cost),
     "S8 optimal Strategy 1": Workload(8, lambda **accuracy: pw.optimize(strategy_one(8), **accuracy).cost),
+    # The general solvers, which the shortcuts for a Weibull life and for a smooth pair pass by.
+    "Renewal, gamma": Workload(4000, partial(pw.Renewal(life=gammas(4000)).mean_count, 3)),
+    "Kijima I, gamma": Workload(100, partial(pw.Kijima(life=gammas(100), q=0.5).mean_count, 3)),
+    "2-D renewal, singular edge": Workload(
+        10,
+        partial(
+            pw.Renewal(life=pw.BetaStacy(**PAPER_BETA_STACY | {"theta1": 1.8, "theta2": 2.4})).mean_count,
+            rectangles(10),
+        ),
+    ),
 }

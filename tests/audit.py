@@ -143,9 +143,9 @@ def kijima(kind):
 
 
 def weibull_kijima(draw, family):
-    shape, q = draw.spread(0.5, 15), draw.spread(1e-4, 0.1) if family == 3 else draw.between(0, 2)
+    shape, q = draw.spread(0.5, 15), draw.spread(*((0.1, 1), (1, 12), (0.1, 3), (1e-4, 0.1))[family])
     process = pw.Kijima(life=pw.Weibull(shape=shape, scale=1), q=q)
-    cover = (draw.spread(1e-3, 25) / np.maximum(q**shape, 1)) ** (1 / shape)
+    cover = (draw.spread(1e-3, 150 if family == 1 else 25) / np.maximum(q**shape, 1)) ** (1 / shape)
     moment = partial(process.count_variance if family == 2 else process.mean_count, cover)
     # A cap that is never reached rules the single polynomial out.
     return moment, moment(max_claims=2000, rtol=2e-10, atol=TIGHT["atol"])
@@ -254,6 +254,18 @@ def interval_repair(draw, family):
     )
 
 
+def sharp_intervals(draw, family):
+    life = (
+        pw.Weibull(shape=draw.spread(4, 40), scale=1)
+        if family < 3
+        else pw.Lognormal(sigma=draw.spread(0.05, 0.3), scale=1)
+    )
+    edges = np.sort(draw.rng.uniform(0, 1, (draw.size, 4 + family % 3)))
+    terms = {"cover": draw.between(1, 3.2), "repair_cost": 1, "perfect_cost": draw.spread(1, 10), "relative": True}
+    policy = pw.IntervalRepair(life=life, edges=edges, age_reduction=draw.between(0.1, 1.2).clip(max=1), **terms)
+    return tighter(policy.expected_cost, COSTLY_RTOL)
+
+
 def many_repairs(draw, family):
     life, reduction = pw.Weibull(shape=draw.spread(1, 4), scale=1), draw.between(0.1, 1)
     cover = draw.spread(0.3, 3)
@@ -296,15 +308,16 @@ SOLVERS = [
     Solver("Kijima I", "tighter", kijima(1), 2000),
     Solver("Kijima I, Weibull polynomial", "adaptive panels", weibull_kijima, 4000),
     Solver("Kijima II", "tighter", kijima(2), 2000),
-    Solver("System warranty", "tighter", system_warranty, 400),
+    Solver("System warranty", "tighter", system_warranty, 1000),
     Solver("2-D renewal, gammas", "closed form", independent_gammas, 2000),
     Solver("2-D renewal, Downton", "closed form", downton_renewal, 2000),
     Solver("2-D renewal, one limit", "1-D solver", one_limit, 4000),
     Solver("2-D quasi-renewal", "tighter", plane_quasi_renewal, 2000),
-    Solver("Policy 1", "tighter", two_regions(pw.ReplaceThenRebate), 400),
+    Solver("Policy 1", "tighter", two_regions(pw.ReplaceThenRebate), 1200),
     Solver("Combination", "tighter", two_regions(pw.Combination, renew_inner=0.8, renew_outer=0.3), 2000),
     Solver("Threshold repair", "tighter", threshold_repair, 4000),
     Solver("Interval repair", "tighter", interval_repair, 2000),
+    Solver("Interval repair, nearly fixed lives", "tighter", sharp_intervals, 1200),
     Solver("Threshold repair, no cap", "Kijima II", many_repairs, 120),
     Solver("Optimal repair", "tighter", optimal_repair, 120),
 ]

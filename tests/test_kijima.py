@@ -107,3 +107,24 @@ def test_panels_that_span_many_failures_keep_their_accuracy():
     for rtol in (2e-10, 1e-10):
         assert_close(process.count_variance(cover, rtol=rtol), 237.45235641298, rtol)
     assert_close(process.mean_count(cover, rtol=3e-11), 138.936812800812, 3e-11)
+
+
+@pytest.mark.parametrize(
+    ("shape", "q", "cover", "expected"),
+    [
+        (3.3985343229126164, 3.105409933548556, 1.1621821749865693, 13.17409924015),
+        (4.064277215827712, 10.504007648639158, 0.36809600185864455, 0.2019774171362),
+        (3.0701196050443365, 12.55126131557836, 0.42308252812466857, 0.4862729195737),
+    ],
+)
+def test_repairs_that_add_much_age(shape, q, cover, expected):
+    # The expected values are from the power series in the cumulative hazard, in 60 digits.
+    for rtol in (1e-6, 1e-7):
+        assert_close(pw.Kijima(life=pw.Weibull(shape=shape, scale=1), q=q).mean_count(cover, rtol=rtol), expected, rtol)
+
+
+def test_the_variance_of_a_count_that_is_all_but_certain():
+    process = pw.Kijima(life=pw.Weibull(shape=21.433779403362124, scale=1), q=0.06444798693240135)
+    cover = 21.476958609154895 ** (1 / process.life.shape)
+    none, two = process.life.sf(cover), process.failure_cdf(2, cover, atol=1e-15).value
+    assert_close(process.count_variance(cover, rtol=1e-5), none + two, 1e-5)

@@ -90,3 +90,8 @@ def test_labels_in_another_unicode_form_are_the_same_and_one_nul_is_not_utf_16(t
     path = tmp_path / "records.csv"
     path.write_text("time,repair,note\n1,caf\u00e9,\0\n2,cafe\u0301,\n", encoding="utf-8")
     assert pw.read_failures(path).repair_types == ("caf\u00e9",)
+
+
+def test_labels_stored_as_bytes_are_text():
+    frame = pd.DataFrame({"system": [1, 1, 2], "time": [1, 2, 3], "repair": [b"Seal", b"pump", b"seal"]})
+    assert pw.read_failures(frame).repair_types == ("pump", "seal")

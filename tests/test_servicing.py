@@ -188,3 +188,27 @@ def test_an_optimal_switch_just_beside_a_node_of_every_coarse_grid():
         perfect_cost=1.5158248805598602,
     )
     assert_close(policy.expected_cost(), 0.4285806292)
+
+
+@pytest.mark.parametrize(
+    ("life", "cover", "perfect_cost", "age_reduction", "edges", "expected"),
+    [
+        (pw.Lognormal(sigma=0.029, scale=1), 2.98, 2.04, 0.6713, [0.1132, 1.489, 1.7, 1.807], 150.6525987),
+        (pw.TruncatedNormal(loc=1, scale=0.0385), 2.73, 4.44, 1, [0.2385, 0.4427, 2.533, 2.574], 108.7597512),
+    ],
+)
+def test_intervals_for_a_nearly_fixed_life(life, cover, perfect_cost, age_reduction, edges, expected):
+    # The expected values are at rtol 1e-7; separate simulations give 150.659(6) and 108.761(7).
+    costs = {"repair_cost": 1, "perfect_cost": perfect_cost}
+    policy = pw.IntervalRepair(life=life, cover=cover, age_reduction=age_reduction, edges=edges, **costs)
+    for rtol in (1e-3, 1e-4, 1e-6):
+        assert_close(policy.expected_cost(rtol=rtol), expected, rtol)
+
+
+def test_a_threshold_for_a_nearly_fixed_life():
+    terms = {"threshold": 1.074, "cutoff": 2.233, "age_reduction": 0.3648, "repair_cost": 1, "perfect_cost": 7.01}
+    policy = pw.ThresholdRepair(life=pw.Weibull(shape=10.4, scale=1), cover=2.42, **terms)
+    tight, simulated = policy.expected_cost(rtol=1e-7), policy.simulate(20_000, seed=0)
+    assert abs(simulated.mean - tight.value) < 4 * simulated.std_error
+    assert tight.converged
+    assert_close(policy.expected_cost(rtol=1e-4), tight, 1e-4)

@@ -63,5 +63,13 @@ def test_the_import_loads_no_model_until_one_is_used():
     ]
 
 
+def test_threads_can_be_the_first_to_use_a_name():
+    code = (
+        "import sys, pywarr; from concurrent.futures import ThreadPoolExecutor; sys.setswitchinterval(1e-5)\n"
+        "print(len(list(ThreadPoolExecutor(12).map(lambda name: getattr(pywarr, name), pywarr.__all__))))"
+    )
+    assert int(subprocess.check_output([sys.executable, "-c", code])) == len(pw.__all__)
+
+
 if __name__ == "__main__":
     print(*surface(), sep="\n")

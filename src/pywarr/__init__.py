@@ -3,6 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING
 
+# NumPy cannot be imported by several threads at once, as it would be if left to the first use of a name.
+import numpy  # noqa: F401
+
 from ._core import instruction_set
 from ._version import __version__ as __version__
 
@@ -127,7 +130,7 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
 
 
 # A bad PYWARR_SIMD is reported now, not at the first computation.

@@ -23,17 +23,23 @@ void integrate_up_to(const Piecewise& density, std::span<const double> ends, dou
     }
 }
 
-/// The statistic at each of `ends`, which are in `unit`s of the solution's variable.
-void read_statistic(const VolterraSolution& solution, const Statistic& statistic, std::span<const double> ends,
-                    double unit, double gaps, std::span<Estimate> estimates) {
+/// The statistic at each of `ends`, which are in `unit`s of the solution's variable. Returns the largest
+/// ratio of a moment to the statistic, which is far above 1 where a variance cancels.
+double read_statistic(const VolterraSolution& solution, const Statistic& statistic, std::span<const double> ends,
+                      double unit, double gaps, std::span<Estimate> estimates) {
     Scratch scratch;
     const std::array<double*, 2> moments{scratch.take(ends.size()), scratch.take(ends.size())};
     for (std::size_t index = 0; index < statistic.payoff_count(); ++index) {
         const std::vector<double> density = weighted_terms(solution, statistic.payoff(index));
         integrate_up_to({solution.edges, density, solution.order}, ends, unit, moments[index]);
     }
-    for (std::size_t i = 0; i < ends.size(); ++i)
+    double cancellation = 1;
+    for (std::size_t i = 0; i < ends.size(); ++i) {
         estimates[i] = statistic_from(statistic, gaps, [&](std::size_t index) { return moments[index][i]; });
+        if (statistic.payoff_count() == 2)
+            cancellation = std::max(cancellation, moments[1][i] / std::abs(estimates[i].value));
+    }
+    return cancellation;
 }
 
 /// True if one polynomial in a Weibull's cumulative hazard met the tolerance at all of `times`.
@@ -127,13 +133,17 @@ void KijimaOne::evaluate(const Statistic& statistic, std::span<const double> tim
             const double count = FailureDensities(life_, q_, 0, 1).likely_count(std::min(end, 10 / discount_rate));
             const double gaps = 1 + std::min({count, statistic.payoff().last, 1e6});
             Budget budget;
+            Tolerance for_moments = accuracy.tolerance;
             refine(accuracy.tolerance, {}, best, [&](int level, std::span<Estimate> estimates) {
-                const auto resolution = volterra_resolution(level, accuracy.tolerance, gaps);
+                const auto resolution = volterra_resolution(level, for_moments, gaps);
                 if (!resolution) return false;
                 const FailureDensities equation(life_, q_, discount_rate, total);
                 const auto solution = solve_volterra(equation, end, unknowns_for(statistic), *resolution, budget);
-                if (solution) read_statistic(*solution, statistic, band, unit, gaps, estimates);
-                return solution.has_value();
+                if (!solution) return false;
+                const double cancellation = read_statistic(*solution, statistic, band, unit, gaps, estimates);
+                // Each level already gains a factor of 25.
+                if (level == 0) for_moments.rtol /= std::max(cancellation / 10, 1.0);
+                return true;
             });
         });
 }

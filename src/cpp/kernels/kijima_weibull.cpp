@@ -16,9 +16,9 @@ struct ShareRule {
     std::size_t count;
     double *shares, *masses, *exposures;
 
-    /// ln(w / (1 - w)) runs from -low to high.
+    /// ln(w / (1 - w)) is twice the sinh of evenly spaced points, and runs from -low to high.
     ShareRule(double shape, double q, double low, double high, double step, Scratch& scratch) {
-        const double first = -std::log(low * (2 / stretch)), span = std::log(high * (2 / stretch)) - first;
+        const double first = -std::log(low), span = std::log(high) - first;
         count = (static_cast<std::size_t>(span / step) / max_lanes + 1) * max_lanes;
         step = span / static_cast<double>(count - 1);
         shares = scratch.take(count);
@@ -27,9 +27,9 @@ struct ShareRule {
         double* bases = scratch.take(count);
         for (std::size_t k = 0; k < count; k += lanes) {
             const Vec up = vexp(first + step * ramp(static_cast<double>(k))), down = 1.0 / up;
-            const auto [minus_log_share, rest] = softplus((down - up) * (stretch / 2));
+            const auto [minus_log_share, rest] = softplus(down - up);
             store(bases + k, minus_log_share);
-            store(masses + k, rest * (up + down) * (step * stretch / 2));
+            store(masses + k, rest * (up + down) * step);
         }
         for (std::size_t k = 0; k < count; k += lanes) {
             const Vec minus_log_time = load(bases + k) * (1 / shape);
@@ -43,8 +43,6 @@ struct ShareRule {
             store(exposures + k, fms(slope, load(bases + k), kept * load(shares + k)));
         }
     }
-
-    static constexpr double stretch = 2;
 };
 
 /// Row m of `integrals`, `padded(order)` apart, receives the integral term for y = P_m at each collocation node.
@@ -89,8 +87,10 @@ std::optional<VolterraSolution> solve_weibull_kijima(double shape, double q, dou
                                                      double digits, int level) {
     // The kernel has a layer at w = 1, of about this inverse width, which also bounds the count.
     const double layer = end_hazard * std::max(1.0, std::pow(q, shape));
+    // The solution holds exp(-u g) for every g, and repairs that add age raise the largest.
+    const double exposure = end_hazard * std::pow(std::max(q, 1.0), std::max(shape - 1, 0.0));
     const double finer = std::pow(1.3, level);
-    const double degree = std::ceil((1 + 0.6 * std::sqrt(digits * end_hazard) + 0.1 * digits) * finer + level);
+    const double degree = std::ceil((1 + 0.6 * std::sqrt(digits * exposure) + 0.1 * digits) * finer + level);
     if (!(degree <= max_gauss_order && layer < 1000 && shape > 0.1 && end_hazard > 1e-200)) return {};
 
     Scratch scratch;

@@ -42,7 +42,12 @@ std::size_t cut_window(const Lifetime& life, std::span<const double> life_kinks,
     const int parts = life_kinks.empty() ? 1 : 1 + level * level;
     for (int part = 1; part < parts; ++part) cuts[pieces++] = end * part / parts;
     for (const double kink : window.kinks) {
-        if (kink > 0 && kink < end) cuts[pieces++] = kink;
+        if (!(kink > 0)) continue;
+        if (kink < end) cuts[pieces++] = kink;
+        for (const double exposure_left : {3.0, 12.0, 40.0}) {
+            if (!(window.kink_rate * kink > 2 * exposure_left)) break;
+            if (const double wait = kink - exposure_left / window.kink_rate; wait < end) cuts[pieces++] = wait;
+        }
     }
     const double first = pieces > 0 ? std::min(*std::min_element(cuts, cuts + pieces), end) : end;
     // Further out, a slowly varying hazard needs pieces no longer than a few times their age.

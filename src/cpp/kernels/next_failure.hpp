@@ -21,6 +21,8 @@ struct Window {
     double clearance = infinity;
     /// Waits at which the integrand has a kink, if positive.
     std::array<double, 2> kinks{};
+    /// The rate at which it changes just before them.
+    double kink_rate = 0;
 };
 
 /// Nodes for the next failure in each of several windows, side by side so that the vector loops are long.

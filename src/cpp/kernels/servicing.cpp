@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <array>
-#include <numbers>
 #include <optional>
 #include <vector>
 
+#include "kernels/age_interpolant.hpp"
 #include "kernels/next_failure.hpp"
 #include "kernels/servicing_grid.hpp"
 #include "numerics/refine.hpp"
@@ -16,15 +16,19 @@ namespace {
 
 constexpr int servicing_levels = 9;
 
+/// A nearly fixed life, or one with kinks, puts steps in the integrands, which coarse levels can miss alike.
+bool has_steps(const Lifetime& life) { return life.bulk().spread < 0.2 || !life.kinks().empty(); }
+
 template <class Value>
-Estimate refine_servicing(const Tolerance& tolerance, double hazard_cost, Value value_at_level) {
+Estimate refine_servicing(const Lifetime& life, const Tolerance& tolerance, double hazard_cost, Value value_at_level) {
     Estimate best;
     Budget budget;
-    refine(tolerance, {.max_levels = servicing_levels}, {&best, 1}, [&](int level, std::span<Estimate> estimates) {
-        const double value = value_at_level(level, budget);
-        estimates[0] = {value, 32 * epsilon * (std::abs(value) + std::min(hazard_cost, 1e3 * std::abs(value)))};
-        return !budget.exhausted();
-    });
+    refine(tolerance, {.max_levels = servicing_levels, .erratic = has_steps(life)}, {&best, 1},
+           [&](int level, std::span<Estimate> estimates) {
+               const double value = value_at_level(level, budget);
+               estimates[0] = {value, 32 * epsilon * (std::abs(value) + std::min(hazard_cost, 1e3 * std::abs(value)))};
+               return !budget.exhausted();
+           });
     return best;
 }
 
@@ -133,7 +137,10 @@ public:
             const double length = cutoff_ - start, age = points[size + i];
             const std::array kinks{repairs > 2 ? length - 2 * threshold_ : 0, repairs > 1 ? length - threshold_ : 0};
             const double clearance = terms.kept * (age + length) + (repairs == 1 ? terms.cover - cutoff_ : threshold_);
-            armed.add(i, {start, age, length, at_start, at_cutoff, clearance, kinks}, tail);
+            // Before a kink the next window is short, and whether the item fails in it depends on its hazard rate then.
+            const double rate =
+                kinks[1] > 0 ? terms.life.hazards_at(terms.kept * (age + kinks[1]) + threshold_).rate : 0;
+            armed.add(i, {start, age, length, at_start, at_cutoff, clearance, kinks, rate}, tail);
         }
         stage_.add_armed(armed, costs, [&](auto... batch) { costs_after(repairs - 1, batch...); });
     }
@@ -141,40 +148,6 @@ public:
 private:
     const Stage& stage_;
     const double threshold_, cutoff_;
-};
-
-/// A function of the age on [low, high], by Chebyshev interpolation that clusters at a low end near 0, where it is
-/// singular.
-class AgeInterpolant {
-public:
-    AgeInterpolant(double low, double high, std::size_t size)
-        : low_(low), span_(high - low), clustered_(low < 0.1 * high), nodes_(size), values(size) {
-        for (std::size_t j = 0; j < size; ++j)
-            nodes_[j] = (1 - std::cos(std::numbers::pi * static_cast<double>(j) / static_cast<double>(size - 1))) / 2;
-    }
-    double age(std::size_t j) const { return low_ + span_ * (clustered_ ? std::pow(nodes_[j], 4) : nodes_[j]); }
-
-    Vec operator()(Vec ages) const {
-        if (span_ <= 0) return values[0];
-        Vec z = clip((ages - low_) / span_, Vec(0.0), Vec(1.0)), top = 0.0, bottom = 0.0;
-        if (clustered_) z = sqrt(sqrt(z));
-        for (std::size_t j = 0; j < nodes_.size(); ++j) {
-            const Vec distance = z - nodes_[j];
-            const Vec weight = ((j % 2 ? -1 : 1) * (j == 0 || j + 1 == nodes_.size() ? 0.5 : 1)) /
-                               select(abs(distance) < 1e-100, Vec(1e-100), distance);
-            top = fma(weight, Vec(values[j]), top);
-            bottom += weight;
-        }
-        return top / bottom;
-    }
-
-private:
-    double low_, span_;
-    bool clustered_;
-    std::vector<double> nodes_;
-
-public:
-    std::vector<double> values;
 };
 
 /// G_i of Strategy 2, as a function of the age at the start of interval i.
@@ -185,14 +158,13 @@ public:
     double total() {
         // The first two intervals nest directly; later ones are tabulated, from the last back.
         const std::size_t intervals = edges_.size() - 1;
-        const auto size = static_cast<std::size_t>(9 * std::pow(1.5, stage_.level));
         for (std::size_t i = intervals; intervals > 2 && i-- > 1 && !stage_.budget.exhausted();) {
-            AgeInterpolant table(edges_[i] * std::pow(stage_.terms.kept, static_cast<double>(i)), edges_[i], size);
-            Scratch scratch;
-            double *ages = scratch.filled(size, edges_[i]), *costs = scratch.take(size);
-            for (std::size_t j = 0; j < size; ++j) ages[j] = table.age(j);
-            from_interval(i, ages, size, scratch.filled(size, 1), costs);
-            std::copy_n(costs, size, table.values.begin());
+            const auto costs_from = [&](const double* ages, std::size_t count, double* costs) {
+                Scratch scratch;
+                from_interval(i, ages, count, scratch.filled(count, 1), costs);
+            };
+            const double youngest = edges_[i] * std::pow(stage_.terms.kept, static_cast<double>(i));
+            AgeInterpolant table(costs_from, youngest, edges_[i], stage_.terms.costs.imperfect / 100, stage_.level);
             next_.emplace(std::move(table));
         }
         Scratch scratch;
@@ -209,8 +181,8 @@ private:
             return stage_.minimal_to_end(scratch.filled(count, edges_[i]), ages, count, costs);
         }
         if (!next_) return from_interval(i, ages, count, probabilities, costs);
-        for (std::size_t k = 0; k < count; k += lanes) store(costs + k, (*next_)(load(ages + k)));
-        stage_.budget.spend(static_cast<double>(count * next_->values.size()));
+        next_->evaluate(ages, count, costs);
+        stage_.budget.spend(static_cast<double>(10 * count));
     }
 
     /// The same by quadrature over the first failure in interval i. Entries of no probability cost 0.
@@ -268,7 +240,7 @@ Estimate threshold_cost(const Servicing& terms, double threshold, double cutoff,
     const double possible = std::ceil(cutoff / threshold) - 1, repairs = std::min(max_repairs, std::max(possible, 1.0));
     Estimate nested = unknown;
     if (repairs <= 3) {
-        nested = refine_servicing(tolerance, minimal_only(terms).value, [&](int level, Budget& budget) {
+        nested = refine_servicing(terms.life, tolerance, minimal_only(terms).value, [&](int level, Budget& budget) {
             // Three nested integrals soon cost more than the grid.
             if (repairs == 3 && level > 2 && !budget.spend(infinity)) return 0.0;
             Scratch scratch;
@@ -290,7 +262,9 @@ Estimate interval_cost(const Servicing& terms, std::span<const double> edges, co
     std::vector<double> distinct(edges.begin(), edges.end());
     distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
     if (distinct.size() < 2) return minimal_only(terms);
-    return refine_servicing(tolerance, minimal_only(terms).value, [&](int level, Budget& budget) {
+    // Tables add errors that fall less evenly from level to level.
+    const Tolerance strict = tolerance.scaled(distinct.size() > 3 ? 0.3 : 1);
+    return refine_servicing(terms.life, strict, minimal_only(terms).value, [&](int level, Budget& budget) {
         const Stage stage{terms, level, budget};
         return IntervalRecursion(stage, distinct).total();
     });
@@ -298,7 +272,7 @@ Estimate interval_cost(const Servicing& terms, std::span<const double> edges, co
 
 Estimate expected_window_failure_time(const Lifetime& life, double start, double end, const Tolerance& tolerance) {
     const Window window{start, start, end - start, life.hazards_at(start).cumulative, life.hazards_at(end).cumulative};
-    return refine_servicing(tolerance, 0, [&](int level, Budget& budget) {
+    return refine_servicing(life, tolerance, 0, [&](int level, Budget& budget) {
         Scratch scratch;
         const NextFailures next(life, {&window, 1}, level, scratch, budget);
         return next.expected(0, next.times);

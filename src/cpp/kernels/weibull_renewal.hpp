@@ -1,4 +1,4 @@
-// The Weibull renewal function as a power series in the cumulative hazard (Smith and Leadbetter 1963).
+// The Weibull renewal function as a power series in the cumulative hazard.
 #pragma once
 
 #include <span>

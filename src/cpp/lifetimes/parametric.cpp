@@ -66,7 +66,8 @@ public:
         }
     }
     Hazards hazards_at(double age) const override {
-        return {std::pow(age, shape_), shape_ * std::pow(age, shape_ - 1)};
+        const double cumulative = std::pow(age, shape_);
+        return {cumulative, shape_ * (std::isnormal(cumulative) ? cumulative / age : std::pow(age, shape_ - 1))};
     }
     void hazards(const double* ages, std::size_t count, double* cumulative, double* rates) const override {
         for (std::size_t i = 0; i < count; i += lanes) store(cumulative + i, shape_ * vlog(load(ages + i)));

@@ -35,6 +35,7 @@ bool AxisRule::build(const AxisProfile& axis, const AxisDemand& demand, double d
     for (std::vector<double>* array : {&values, &logs, &weights}) array->clear();
     const double log_end = std::log(demand.end / unit), log_top = std::min(profile.log_high, log_end);
     if (!(log_top > profile.log_low)) return true;
+    // Thinning saves a part of the logarithmic steps, and without a ridge most of them.
     const double own_steps = (profile.log_bandwidth * (log_top - profile.log_low) * (axis.ridge_power > 0 ? 0.7 : 0.3) +
                               profile.bandwidth * (std::exp(log_top) - std::exp(profile.log_low))) /
                              (2 * std::numbers::pi);

@@ -58,10 +58,8 @@ def records_from(
 def _codes(column: pandas.Series) -> tuple[Any, tuple[str, ...]]:
     """Labels that differ only in letter case, spacing or Unicode form are the same."""
     codes, distinct = pandas.factorize(column)
-    keys = [
-        re.sub(r"\s+", " ", unicodedata.normalize("NFKC", str(label)).casefold()).removesuffix(".0")
-        for label in distinct.tolist()
-    ]
+    texts = (label.decode(errors="replace") if type(label) is bytes else str(label) for label in distinct.tolist())
+    keys = [re.sub(r"\s+", " ", unicodedata.normalize("NFKC", text).casefold()).removesuffix(".0") for text in texts]
     merged, names = pandas.factorize(np.array(keys, dtype=object), sort=True)
     return np.append(merged, -1)[codes], tuple(names)
 
