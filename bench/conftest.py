@@ -1,10 +1,10 @@
 """Times each workload beside its peers and prints the ratios. Run with ``pytest bench``."""
 
-import math
 import time
 
 import pytest
 
+_SECONDS_PER_RACE = 4
 _COMPARISONS = []
 
 
@@ -27,10 +27,12 @@ class Race:
         result = run()
         if self.benchmark.disabled:
             return result
-        ours = theirs = math.inf
-        for _ in range(rounds):
-            ours = min(ours, *(seconds(self.run) / self.points for _ in range(3)))
-            theirs = min(theirs, seconds(run) / points)
+        # A shared machine changes speed from second to second, so only neighbouring runs are compared.
+        pairs, deadline = [], time.perf_counter() + _SECONDS_PER_RACE
+        while len(pairs) < rounds or time.perf_counter() < deadline:
+            before, theirs, after = seconds(self.run), seconds(run), seconds(self.run)
+            pairs.append(((before + after) / 2 / self.points, theirs / points))
+        ours, theirs = sorted(pairs, key=lambda pair: pair[1] / pair[0])[(len(pairs) - 1) // 2]
         self.benchmark.extra_info["rivals"][rival] = {"ours": ours, "theirs": theirs, "target": target}
         _COMPARISONS.append((self.name, rival, ours, theirs, target))
         return result

@@ -13,10 +13,12 @@ namespace {
 
 volatile double sink = 0.5;
 
+/// The best rate in a spell long enough to find the core undisturbed.
 template <class Run>
 double per_second(double operations, Run run) {
     double best = 0;
-    for (int round = 0; round < 300; ++round) {
+    const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(2);
+    while (std::chrono::steady_clock::now() < end) {
         const auto start = std::chrono::steady_clock::now();
         run();
         best = std::max(best,
