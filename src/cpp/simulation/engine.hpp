@@ -44,14 +44,14 @@ public:
                 for (std::size_t i = 0; i < count; ++i) passed[i] = test(*open[i]);
                 std::size_t kept = 0;
                 for (std::size_t i = 0; i < count; kept += passed[i++]) open[kept] = open[i];
-                count = kept;
+                return kept;
             };
             for (std::size_t round = 0; count > 0; ++round) {
                 if (round % 64 == 63) poll_cancellation();
                 draw(Paths(open.data(), count), round);
-                keep_if(advance);
+                count = keep_if(advance);
                 const bool last_round = static_cast<double>(round + 1) >= max_failures_;
-                keep_if([&](Path& path) {
+                count = keep_if([&](Path& path) {
                     const bool goes_on = settle(path);
                     if (!last_round && path.stalled < stalls_that_mean_explosion) return goes_on;
                     if (goes_on) path.claims = -path.claims;
