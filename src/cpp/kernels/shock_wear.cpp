@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "numerics/special.hpp"
-#include "numerics/vector_math.hpp"
+#include "numerics/stirling.hpp"
 
 namespace pywarr::PYWARR_ISA {
 namespace {
@@ -24,10 +24,9 @@ Vec log_poisson_term(Vec a, double x) {
     const auto small = a < 16.0;
     for (double k = 1; k <= 16; ++k) product *= select(small, (a + k) * (1 / x), Vec(1.0));
     const Vec b = select(small, a + 16.0, a), inverse = 1.0 / b;
-    constexpr std::array stirling{1. / 12, -1. / 360, 1. / 1260, -1. / 1680, 1. / 1188};
     const Vec ratio = b * (1 / x), log_ratio = vlog(ratio) + fnma(ratio, Vec(x), b) * inverse;
-    return fnma(b, log_ratio, b - x) - 0.5 * vlog(2 * std::numbers::pi * b) -
-           inverse * polynomial(stirling, inverse * inverse) + vlog(product);
+    return fnma(b, log_ratio, b - x) - 0.5 * vlog(2 * std::numbers::pi * b) - stirling_remainder(inverse) +
+           vlog(product);
 }
 
 }  // namespace

@@ -4,7 +4,7 @@
 #include <array>
 
 #include "core/scratch.hpp"
-#include "numerics/vector_math.hpp"
+#include "numerics/stirling.hpp"
 
 namespace pywarr::PYWARR_ISA {
 namespace {
@@ -14,16 +14,13 @@ using Coefficients = std::array<double, max_series_order>;
 
 /// ln Gamma(x) for x >= 1, from Stirling's series at 8 or more and the recurrence down.
 Vec vector_log_gamma(Vec x) {
-    constexpr std::array stirling{1. / 12, -1. / 360, 1. / 1260, -1. / 1680, 1. / 1188, -691. / 360360, 1. / 156};
     Vec below = 0.0;
     if (const auto small = x < 8.0; any(small)) {
         const Vec ends = x * (x + 7.0);
         below = select(small, log_of_normal(ends * (ends + 6.0) * ((ends + 10.0) * (ends + 12.0))), below);
         x = select(small, x + 8.0, x);
     }
-    const Vec inverse = 1.0 / x;
-    return fms(x - 0.5, log_of_normal(x), x + below) +
-           fma(inverse, polynomial(stirling, inverse * inverse), Vec(0.91893853320467274178));
+    return fms(x - 0.5, log_of_normal(x), x + below) + (stirling_remainder(1.0 / x) + 0.91893853320467274178);
 }
 
 struct Factorials {
