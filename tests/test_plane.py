@@ -250,3 +250,12 @@ def test_a_probability_deeper_than_the_quadrature_reaches_is_flagged():
     life = pw.BivariateWeibull(age=pw.Weibull(shape=3, scale=1), usage=pw.Weibull(shape=16, scale=1), delta=0.92)
     with pytest.warns(pw.AccuracyWarning):
         assert not pw.Renewal(life=life).failure_cdf(2, rectangle(0.002, 0.0046), rtol=1e-4, atol=0).converged
+
+
+def test_the_reported_error_covers_the_quadrature():
+    rng = np.random.default_rng(3)
+    margin = pw.Weibull(shape=np.exp(rng.uniform(-1, 3, 100)), scale=1)
+    life = pw.BivariateWeibull(age=margin, usage=pw.Weibull(shape=2, scale=1), delta=rng.uniform(0.1, 1, 100))
+    limit = margin.mean() * rng.uniform(0.3, 8, 100)
+    count, expected = pw.Renewal(life=life).mean_count(limit), pw.Renewal(life=margin).mean_count(limit, rtol=1e-10)
+    assert np.all(np.abs(count.value - expected.value) <= count.error)

@@ -156,8 +156,11 @@ Estimate invert_plane(const PlaneProblem& problem, const Tolerance& tolerance, c
         const double aliasing = 2 * bound * std::exp(-alias_digits),
                      truncation = part->truncation[0] + part->truncation[1];
         const double change = !problem.needs_confirmation ? 0 : attempt == 0 ? infinity : std::abs(value - latest);
-        const double error =
-            peaks_resolved ? exact.error + tails + rounding + aliasing + truncation + change : infinity;
+        // No probe measures the quadrature, whose digits are chosen to keep it under this.
+        const double quadrature = 0.5 * allowed;
+        const double error = peaks_resolved
+                                 ? std::max(exact.error + tails + rounding + aliasing + truncation + change, quadrature)
+                                 : infinity;
         if (error <= best.error || std::abs(value - best.value) > error + best.error) best = {value, error};
         if (tolerance.met_by(best)) break;
 
