@@ -115,3 +115,15 @@ def test_the_reserve_of_a_poisson_fleet(units):
     )
     assert simulation.quantile(0.99) == 10 * stats.poisson.ppf(0.99, 0.5)
     assert simulation.reserve(10**9, 0.5) == pytest.approx(1e9 * simulation.mean)
+
+
+@pytest.mark.parametrize(
+    ("policy", "claims"),
+    [
+        (POLICIES[k], claims)
+        for k, claims in ((0, 1620), (14, 1397), (18, 7525), (28, 900), (-9, 1065), (-5, 1036), (-1, 403))
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_a_seed_gives_the_same_histories_in_every_release(policy, claims):
+    assert policy.simulate(301, seed=3).claims.sum() == claims

@@ -145,16 +145,18 @@ def run_simulation(
     stream, rate = float(rng.integers(2**53)), usage_rate(model) if model._has_customers else None
     contract = contract_at(rate_at_score(rate, rng.standard_normal(shape)) if is_distribution(rate) else rate)
 
-    operands = (np.arange(math.prod(shape), dtype=float).reshape(shape), stream, max_failures, *contract.operands)
-    costs, claims, *_ = run_kernel(
-        contract.kernel, operands, Accuracy.of({"threads": options.get("threads")}), contract.callback
-    )
-    capped = claims < 0
+    numbers = np.arange(math.prod(shape), dtype=float).reshape(shape)
+    operands = (numbers, stream, max_failures, *contract.operands)
+    paths = run_kernel(contract.kernel, operands, Accuracy.of({"threads": options.get("threads")}), contract.callback)
+    # In place of an error, the kernels give the number of claims, negated for a history that was cut short.
+    claims = numbers.view(np.int64)  # The path numbers are spent, and their pages are warm.
+    np.copyto(claims, paths.error, casting="unsafe")
+    capped = np.less(claims, 0, out=paths.converged)
     if capped.any():
+        np.abs(claims, out=claims)
         warn(
             f"{np.count_nonzero(capped)} of {capped.size} histories exploded or reached max_failures, and "
-            "were cut short; "
-            "their costs are lower bounds (see .capped); set max_claims to bound them",
+            "were cut short; their costs are lower bounds (see .capped); set max_claims to bound them",
             ExplosionWarning,
         )
-    return Simulation(costs=costs, claims=np.abs(claims).astype(np.int64), capped=capped)
+    return Simulation(costs=paths.value, claims=claims, capped=capped)

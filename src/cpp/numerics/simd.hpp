@@ -1,6 +1,8 @@
 // SIMD vectors for the instruction set that this translation unit is compiled for.
 #pragma once
 
+#include <array>
+#include <bit>
 #include <complex>
 #include <cstddef>
 #include <xsimd/xsimd.hpp>
@@ -10,6 +12,7 @@
 namespace pywarr::PYWARR_ISA {
 
 using Vec = xsimd::batch<double>;
+using Mask = Vec::batch_bool_type;
 using ComplexVec = xsimd::batch<std::complex<double>>;
 inline constexpr std::size_t lanes = Vec::size;
 /// Work is booked as if vectors had 8 lanes, so that a point converges on every machine or on none.
@@ -25,6 +28,24 @@ inline void store(double* target, Vec value) { value.store_unaligned(target); }
 inline Vec ramp(double first) {
     static constexpr double steps[] = {0, 1, 2, 3, 4, 5, 6, 7};
     return load(steps) + first;
+}
+
+/// The first `count` lanes, or all.
+inline Mask first_lanes(std::size_t count) { return ramp(0) < static_cast<double>(static_cast<std::ptrdiff_t>(count)); }
+
+using Lanes = std::array<double, lanes>;
+
+inline Lanes lanes_of(Vec values) {
+    Lanes entries;
+    store(entries.data(), values);
+    return entries;
+}
+
+/// Calls `visit(lane)` for each chosen lane, in order.
+template <class Visit>
+void for_each_lane(Mask chosen, Visit visit) {
+    for (auto bits = chosen.mask(); bits != 0; bits &= bits - 1)
+        visit(static_cast<std::size_t>(std::countr_zero(bits)));
 }
 
 /// Complex numbers with the two parts in separate padded arrays.

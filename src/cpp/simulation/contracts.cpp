@@ -1,16 +1,16 @@
 // Each contract in its own words: what happens, and who pays, at one failure.
-#include <utility>
-
 #include "entry/entries.hpp"
 #include "entry/question.hpp"
 #include "kernels/degree_curve.hpp"
 #include "kernels/servicing_grid.hpp"
+#include "numerics/vector_math.hpp"
 #include "simulation/engine.hpp"
 
 namespace pywarr::PYWARR_ISA::entry {
 namespace {
 
-constexpr double largest = std::numeric_limits<double>::max();
+/// `amount` in the chosen lanes, and 0 in the others.
+Vec only(Mask chosen, Vec amount) { return select(chosen, amount, Vec(0.0)); }
 
 struct Limits {
     PerAxis<double> limits;
@@ -18,13 +18,33 @@ struct Limits {
 
     explicit Limits(Arguments& arguments) : limits{arguments.number(), arguments.number()}, strips(arguments.flag()) {}
 
-    bool within(std::size_t axis, double amount) const { return std::min(amount, largest) < limits[axis]; }
-    bool hold(const PerAxis<double>& used) const {
-        return int{within(0, used[0])} + int{within(1, used[1])} >= (strips ? 1 : 2);
+    /// No limit holds even an infinite amount.
+    Mask within(std::size_t axis, Vec amount) const {
+        return limits[axis] < infinity ? amount < limits[axis] : amount <= infinity;
+    }
+    Mask hold(const PerAxis<Vec>& used) const {
+        const Mask by_age = within(0, used[0]), by_usage = within(1, used[1]);
+        return strips ? by_age || by_usage : by_age && by_usage;
     }
 };
 
-std::size_t claims_of(const Path& path) { return static_cast<std::size_t>(static_cast<std::int64_t>(path.claims)); }
+struct MeteredPaths : Paths {
+    /// Time and usage since the current cover began.
+    PerAxis<Vec> used{0.0, 0.0};
+};
+
+struct FreePaths : MeteredPaths {
+    Vec cover_start = 0.0;
+};
+
+struct ScaledPaths : FreePaths {
+    /// What the repairs so far multiply the next gap by.
+    PerAxis<Vec> scale{1.0, 1.0};
+
+    Failures scaled(const Failures& failures) const {
+        return {failures.round, {scale[0] * failures.gap[0], scale[1] * failures.gap[1]}, failures.real};
+    }
+};
 
 /// The terms of a warranty that meets every failure within its limits.
 struct FreeCover {
@@ -40,44 +60,59 @@ struct FreeCover {
           prices(arguments.list()),
           renewing(arguments.flag()) {}
 
-    /// Moves a path to its next failure, and returns whether that is covered.
-    auto advance() const {
-        return [this](Path& path) {
-            for (std::size_t axis = 0; axis < 2; ++axis) path.used[axis] += path.scale[axis] * path.gap[axis];
-            return max_claims > 0 && cover.hold(path.used);
-        };
+    /// Where a gap was too short to bring the end of the cover nearer.
+    Mask stalls(const PerAxis<Vec>& used, const PerAxis<Vec>& gap) const {
+        const auto still = [&](std::size_t axis) { return !(gap[axis] > 1e-17 * cover.limits[axis]); };
+        if (!cover.strips) return still(0) && still(1);
+        return (still(0) && cover.within(0, used[0])) || (still(1) && cover.within(1, used[1]));
     }
 
-    /// Whether the last gap was too short to bring the end of the cover nearer.
-    bool stalls(const Path& path) const {
-        const auto moved = [&](std::size_t axis) {
-            return path.scale[axis] * path.gap[axis] > 1e-17 * cover.limits[axis];
-        };
-        if (!cover.strips) return !moved(0) && !moved(1);
-        return (!moved(0) && cover.within(0, path.used[0])) || (!moved(1) && cover.within(1, path.used[1]));
-    }
-
-    /// Pays for a covered failure; `factor(time)` multiplies its price.
+    /// Moves to the next failure and pays if it is covered; `factor(time)` multiplies the price.
     template <class Factor>
-    bool claim(Path& path, Factor factor) const {
-        path.stalled = std::isinf(max_claims) && stalls(path) ? path.stalled + 1 : 0;
-        const double time = path.cover_start + path.used[0];
-        const double price = prices[std::min(claims_of(path), prices.size() - 1)] * factor(time);
-        path.cost += discount_rate > 0 ? price * std::exp(-discount_rate * time) : price;
-        ++path.claims;
+    [[gnu::always_inline]] Mask meet(FreePaths& paths, const Failures& failures, Factor factor) const {
+        paths.used = {paths.used[0] + failures.gap[0], paths.used[1] + failures.gap[1]};
+        const Mask covered = failures.real && cover.hold(paths.used) && paths.claims < max_claims;
+        if (max_claims == infinity) paths.stalled = only(stalls(paths.used, failures.gap), paths.stalled + 1.0);
+        const Vec time = only(covered, paths.cover_start + paths.used[0]);
+        const Vec price = prices[std::min(failures.round, prices.size() - 1)] * factor(time);
+        paths.cost += only(covered, discount_rate > 0 ? price * vexp(-discount_rate * time) : price);
+        paths.claims += only(covered, 1.0);
         if (renewing) {
-            path.cover_start = time;
-            path.used = {0, 0};
+            paths.cover_start = time;
+            paths.used = {0.0, 0.0};
         }
-        return path.claims < max_claims;
+        return covered && paths.claims < max_claims;
     }
-    bool claim(Path& path) const {
-        return claim(path, [](double) { return 1.0; });
+    [[gnu::always_inline]] Mask meet(FreePaths& paths, const Failures& failures) const {
+        return meet(paths, failures, [](Vec) { return Vec(1.0); });
     }
 };
 
 auto drawing_from(const ItemSampler& item) {
-    return [&](Paths paths, std::size_t) { item.draw(paths); };
+    return [&](const Items& items, std::size_t) { item.draw(items); };
+}
+
+/// The share of the price that is refunded between the inner limits and the outer ones.
+Vec ramp_rebate(const Limits& inner, const Limits& cover, const PerAxis<Vec>& used) {
+    PerAxis<Vec> left{1.0, 1.0};
+    for (std::size_t axis = 0; axis < 2; ++axis) {
+        if (const double whole = cover.limits[axis]; whole < infinity) {
+            const Vec falling = only(used[axis] < whole, (whole - used[axis]) / (whole - inner.limits[axis]));
+            left[axis] = select(inner.within(axis, used[axis]), left[axis], falling);
+        }
+    }
+    return cover.strips ? 1.0 - (1.0 - left[0]) * (1.0 - left[1]) : left[0] * left[1];
+}
+
+/// The user's own share, asked only for the lanes that need it.
+Vec own_rebate(const Callback& rebate, const PerAxis<Vec>& used, Mask needed) {
+    const LanePacker packer(needed);
+    Lanes ages, usages, packed, shares{};
+    packer.append(ages.data(), used[0]);
+    packer.append(usages.data(), used[1]);
+    if (packer.count() > 0) rebate(ages.data(), usages.data(), packer.count(), packed.data());
+    for_each_lane(needed, [&, next = std::size_t{0}](std::size_t lane) mutable { shares[lane] = packed[next++]; });
+    return load(shares.data());
 }
 
 }  // namespace
@@ -91,16 +126,16 @@ void simulate_scaled_renewal(Arguments& arguments, Times numbers, const Accuracy
     const PerAxis<std::span<const double>> scales{age_scales, arguments.list()};
     const PerAxis<double> ratios{age_ratio, arguments.number()};
     const auto first = arguments.flag() ? std::make_optional<ItemSampler>(arguments, 0) : std::nullopt;
-    simulation.run(
-        [&](Paths paths, std::size_t round) { (round == 0 && first ? *first : item).draw(paths); }, terms.advance(),
-        [&](Path& path) {
-            if (!terms.claim(path)) return false;
-            const auto next = claims_of(path);
+    simulation.run<ScaledPaths>(
+        [&](const Items& items, std::size_t round) { (round == 0 && first ? *first : item).draw(items); },
+        [&](ScaledPaths& paths, const Failures& failures) {
+            const Mask goes_on = terms.meet(paths, paths.scaled(failures));
+            const std::size_t next = failures.round + 1;
             for (std::size_t axis = 0; axis < 2; ++axis) {
-                path.scale[axis] =
-                    next < scales[axis].size() ? scales[axis][next] : std::min(path.scale[axis] * ratios[axis], 1e300);
+                paths.scale[axis] = next < scales[axis].size() ? Vec(scales[axis][next])
+                                                               : min(paths.scale[axis] * ratios[axis], Vec(1e300));
             }
-            return true;
+            return goes_on;
         });
 }
 
@@ -111,9 +146,9 @@ void simulate_virtual_age(Arguments& arguments, Times numbers, const Accuracy&, 
     const ItemSampler item(arguments, q == 0               ? 0
                                       : q > 1 && kind == 2 ? infinity
                                                            : std::max(q, 1.0) * terms.cover.limits[0]);
-    simulation.run(drawing_from(item), terms.advance(), [&](Path& path) {
-        path.age = kind == 1 ? path.age + q * path.gap[0] : q * (path.age + path.gap[0]);
-        return terms.claim(path);
+    simulation.run<FreePaths>(drawing_from(item), [&](FreePaths& paths, const Failures& failures) {
+        paths.age = kind == 1 ? paths.age + q * failures.gap[0] : q * (paths.age + failures.gap[0]);
+        return terms.meet(paths, failures);
     });
 }
 
@@ -125,11 +160,11 @@ void simulate_dynamic_renewal(Arguments& arguments, Times numbers, const Accurac
     const double fixed_cost = arguments.number(), degree_cost = arguments.number(), usage_cost = arguments.number(),
                  usage_ratio = arguments.number();
     degree.least_up_to(terms.cover.limits[0]);
-    simulation.run(drawing_from(item), terms.advance(), [&](Path& path) {
-        return terms.claim(path, [&](double time) {
-            path.scale[0] = degree(time);
-            path.scale[1] = std::min(1.0, usage_ratio * path.scale[0]);
-            return fixed_cost + degree_cost * path.scale[0] + usage_cost * path.scale[1];
+    simulation.run<ScaledPaths>(drawing_from(item), [&](ScaledPaths& paths, const Failures& failures) {
+        return terms.meet(paths, paths.scaled(failures), [&](Vec time) {
+            paths.scale[0] = degree(time);
+            paths.scale[1] = min(Vec(1.0), usage_ratio * paths.scale[0]);
+            return fixed_cost + degree_cost * paths.scale[0] + usage_cost * paths.scale[1];
         });
     });
 }
@@ -141,39 +176,27 @@ void simulate_rebate(Arguments& arguments, Times numbers, const Accuracy&, Resul
                  renew_outer = arguments.number();
     // In Policy 1 a free replacement leaves the clocks running.
     const bool clocks_run_on = arguments.flag();
-    const Callback* own_rebate = arguments.callback();
+    const Callback* rebate = arguments.callback();
     const ItemSampler item(arguments, 0);
-    const auto rebate_at = [&](const PerAxis<double>& used) {
-        PerAxis<double> left{};
-        if (own_rebate != nullptr) {
-            (*own_rebate)(&used[0], &used[1], 1, &left[0]);
-            return left[0];
-        }
-        for (std::size_t axis = 0; axis < 2; ++axis) {
-            const double whole = cover.limits[axis];
-            const bool full = inner.within(axis, used[axis]) || std::isinf(whole);
-            left[axis] = full ? 1 : used[axis] >= whole ? 0 : (whole - used[axis]) / (whole - inner.limits[axis]);
-        }
-        return cover.strips ? 1 - (1 - left[0]) * (1 - left[1]) : left[0] * left[1];
-    };
-    const auto advance = [&](Path& path) {
-        path.used = {path.used[0] + path.gap[0], path.used[1] + path.gap[1]};
-        return cover.hold(path.used);
-    };
-    simulation.run(drawing_from(item), advance, [&](Path& path) {
-        ++path.claims;
-        const bool in_inner = inner.hold(path.used),
-                   takes_item = path.random.uniform() < (in_inner ? renew_inner : renew_outer);
-        const double owed = in_inner ? price : price * rebate_at(path.used);
+    simulation.run<MeteredPaths>(drawing_from(item), [&](MeteredPaths& paths, const Failures& failures) {
+        const PerAxis<Vec> used{paths.used[0] + failures.gap[0], paths.used[1] + failures.gap[1]};
+        const Mask covered = failures.real && cover.hold(used), in_inner = inner.hold(used);
+        const Mask takes_item = paths.random.uniform(covered) < select(in_inner, Vec(renew_inner), Vec(renew_outer));
+        const Vec share = rebate ? own_rebate(*rebate, used, covered && !in_inner) : ramp_rebate(inner, cover, used);
+        const Vec owed = select(in_inner, Vec(price), price * share);
         // A buyer who takes a new item pays the rest of its price.
-        path.cost += takes_item ? unit_cost - (price - owed) : owed;
-        if (!clocks_run_on) path.used = {0, 0};
-        return takes_item;
+        paths.cost += only(covered, select(takes_item, unit_cost - (price - owed), owed));
+        paths.claims += only(covered, 1.0);
+        if (clocks_run_on) paths.used = used;
+        return covered && takes_item;
     });
 }
 
 void simulate_servicing(Arguments& arguments, Times numbers, const Accuracy&, Results results) {
     enum class Rule { threshold, intervals, optimal };
+    struct ServicedPaths : Paths {
+        Vec time = 0.0, imperfect_repairs = 0.0, last_imperfect_repair = 0.0, edges_passed = 0.0;
+    };
     const Simulation simulation(arguments, numbers, results);
     const double cover = arguments.number();
     const ItemSampler item(arguments, std::max(cover, 1e-300));
@@ -189,30 +212,34 @@ void simulate_servicing(Arguments& arguments, Times numbers, const Accuracy&, Re
                                                 numbers.size() < 64 ? 150 : 1000)
                           : nullptr;
 
-    const auto repairs_imperfectly = [&](Path& path, double time) {
-        if (rule == Rule::optimal) return best(time / unit, path.age / unit);
-        if (rule == Rule::threshold)
-            return path.repairs < allowance && time - path.last_repair >= times[0] * time_unit &&
-                   time < times[1] * time_unit;
-        // `last_repair` counts the edges passed at the previous failure.
-        const auto passed =
-            static_cast<double>(std::upper_bound(times.begin(), times.end(), time / time_unit) - times.begin());
-        const bool first_of_interval =
-            passed > std::exchange(path.last_repair, passed) && passed < static_cast<double>(times.size());
-        return first_of_interval && path.random.uniform() < allowance;
+    const auto repairs_imperfectly = [&](ServicedPaths& paths, Mask covered) {
+        if (rule == Rule::threshold) {
+            return paths.imperfect_repairs < allowance && paths.time < times[1] * time_unit &&
+                   paths.time - paths.last_imperfect_repair >= times[0] * time_unit;
+        }
+        if (rule == Rule::optimal) {
+            const Lanes at = lanes_of(paths.time / unit), ages = lanes_of(paths.age / unit);
+            Lanes chosen{};
+            for_each_lane(covered, [&](std::size_t lane) { chosen[lane] = best(at[lane], ages[lane]); });
+            return load(chosen.data()) > 0.0;
+        }
+        const Vec position = paths.time / time_unit;
+        Vec passed = 0.0;
+        for (const double edge : times) passed += only(position >= edge, 1.0);
+        const Mask first_of_interval = passed > paths.edges_passed && passed < static_cast<double>(times.size());
+        paths.edges_passed = passed;
+        return first_of_interval && paths.random.uniform(first_of_interval) < allowance;
     };
-    const auto advance = [&](Path& path) { return (path.used[0] += path.gap[0]) < cover; };
-    simulation.run(drawing_from(item), advance, [&](Path& path) {
-        const double time = path.used[0];
-        path.age += path.gap[0];
-        ++path.claims;
-        const bool chosen = repairs_imperfectly(path, time);
-        path.cost += chosen ? imperfect : minimal;
-        if (!chosen) return true;
-        path.age *= kept;
-        ++path.repairs;
-        if (rule == Rule::threshold) path.last_repair = time;
-        return true;
+    simulation.run<ServicedPaths>(drawing_from(item), [&](ServicedPaths& paths, const Failures& failures) {
+        paths.time += failures.gap[0];
+        paths.age += failures.gap[0];
+        const Mask covered = failures.real && paths.time < cover, chosen = repairs_imperfectly(paths, covered);
+        paths.claims += only(covered, 1.0);
+        paths.cost += only(covered, select(chosen, Vec(imperfect), Vec(minimal)));
+        paths.age = select(chosen, paths.age * kept, paths.age);
+        paths.imperfect_repairs += only(chosen, 1.0);
+        paths.last_imperfect_repair = select(chosen, paths.time, paths.last_imperfect_repair);
+        return covered;
     });
 }
 
@@ -221,16 +248,24 @@ void simulate_system_warranty(Arguments& arguments, Times numbers, const Accurac
     const double cover = arguments.number(), repair_cost = arguments.number(), replacement_cost = arguments.number();
     const bool renewing = arguments.flag(), fatal_is_repaired = arguments.flag();
     const SystemSampler system(arguments);
-    simulation.run([](Paths, std::size_t) {}, [](Path&) { return true; },
-                   [&](Path& path) {
-                       const SystemSampler::Life life = system.draw(path.random, cover - path.used[0]);
-                       const double repairs = life.repairs + (life.ended_by_shock && fatal_is_repaired),
-                                    replaced = std::isfinite(life.length);
-                       path.cost += repairs * repair_cost + replaced * replacement_cost;
-                       path.claims += repairs + replaced;
-                       if (!renewing) path.used[0] += life.length;
-                       return replaced != 0;
-                   });
+    const auto follow_one_system = [&](MeteredPaths& paths, const Failures& failures) {
+        Lanes streams = lanes_of(paths.random.streams), lengths{}, repairs{};
+        const Lanes horizons = lanes_of(cover - paths.used[0]);
+        for_each_lane(failures.real, [&](std::size_t lane) {
+            const SystemSampler::Life life =
+                from_stream(streams[lane], [&](Random& random) { return system.draw(random, horizons[lane]); });
+            lengths[lane] = life.length;
+            repairs[lane] = life.repairs + (life.ended_by_shock && fatal_is_repaired);
+        });
+        paths.random.streams = load(streams.data());
+        const Vec length = load(lengths.data()), repaired = load(repairs.data());
+        const Mask replaced = length < infinity;
+        paths.cost += repaired * repair_cost + only(replaced, replacement_cost);
+        paths.claims += repaired + only(replaced, 1.0);
+        if (!renewing) paths.used[0] += length;
+        return replaced;
+    };
+    simulation.run<MeteredPaths>([](const Items&, std::size_t) {}, follow_one_system);
 }
 
 }  // namespace pywarr::PYWARR_ISA::entry

@@ -141,34 +141,41 @@ ItemSampler::ItemSampler(Arguments& arguments, double ages_up_to) {
     }
 }
 
-void ItemSampler::draw(Paths paths) const {
+void ItemSampler::draw(const Items& items) const {
+    const std::size_t count = items.count;
     if (!life_) {
-        for (Path* path : paths) path->gap = draw_new_(path->random);
+        for (std::size_t i = 0; i < count; ++i) {
+            const PerAxis<double> gap = from_stream(items.streams[i], draw_new_);
+            for (std::size_t axis = 0; axis < 2; ++axis) items.gaps[axis][i] = gap[axis];
+        }
         return;
     }
     // The next failure comes when the cumulative hazard has grown by an exponential amount.
     Scratch scratch;
-    const std::size_t count = paths.size();
-    double *ages = scratch.take(count), *uniforms = scratch.take(count), *hazards = scratch.filled(count);
+    double *ages = scratch.take(count), *uniforms = scratch.take(count), *hazards = scratch.take(count);
     const double unit = life_->unit(), per_unit = 1 / unit;
-    store(ages + padded(count) - lanes, Vec(1.0));
-    store(uniforms + padded(count) - lanes, Vec(0.5));
-    bool any_aged = false;
-    for (std::size_t i = 0; i < count; ++i) {
-        ages[i] = paths[i]->age * per_unit;
-        uniforms[i] = paths[i]->random.uniform();
-        any_aged |= ages[i] > 0;
+    Mask aged(false);
+    for (std::size_t i = 0; i < count; i += lanes) {
+        const Mask real = first_lanes(count - i);
+        const Vec age = load(items.ages + i) * per_unit;
+        aged = aged || (real && age > 0.0);
+        store(ages + i, select(real, age, Vec(1.0)));
     }
+    draw_uniforms(items.streams, padded(count), uniforms);
+    const bool any_aged = any(aged);
     if (any_aged) life_->hazards(ages, count, hazards, nullptr);
     for (std::size_t i = 0; i < count; i += lanes)
-        store(hazards + i, load(hazards + i) - log_of_normal(load(uniforms + i)));
+        store(hazards + i, (any_aged ? load(hazards + i) : Vec(0.0)) - log_of_normal(load(uniforms + i)));
     life_->ages_at(hazards, count);
-    for (std::size_t i = 0; i < count; ++i) {
-        double gap = hazards[i] - ages[i];
+    for (std::size_t i = 0; i < count; i += lanes) {
+        const Vec age = load(ages + i), gap = load(hazards + i) - age;
+        store(items.gaps[0] + i, gap * unit);
         // At a great age the difference is lost to rounding, and the hazard rate is steady over the gap.
-        if (!(gap > 1e-9 * ages[i]))
-            gap = ages[i] > 0 ? -std::log(uniforms[i]) / life_->hazards_at(std::min(ages[i], 1e300)).rate : 0;
-        paths[i]->gap = {gap * unit, 0};
+        for_each_lane(first_lanes(count - i) && !(gap > 1e-9 * age), [&](std::size_t lane) {
+            const double great_age = std::min(ages[i + lane], 1e300);
+            items.gaps[0][i + lane] =
+                great_age > 0 ? -std::log(uniforms[i + lane]) / life_->hazards_at(great_age).rate * unit : 0;
+        });
     }
 }
 

@@ -3,8 +3,6 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
-#include <span>
 
 #include "core/kernel.hpp"
 #include "lifetimes/joint_life.hpp"
@@ -13,27 +11,15 @@
 
 namespace pywarr::PYWARR_ISA {
 
-/// The history of one sale so far.
-struct Path {
-    explicit Path(const Random& stream) : random(stream) {}
-
-    Random random;
-    /// Time and usage since the current cover began, and the time at which it did.
-    PerAxis<double> used{0, 0};
-    double cover_start = 0;
-    /// The virtual age of the item in use.
-    double age = 0;
-    /// The next gap, in time and usage.
-    PerAxis<double> gap{0, 0};
-    double cost = 0, claims = 0;
-    /// What the contract remembers.
-    double last_repair = 0, repairs = 0;
-    PerAxis<double> scale{1, 1};
-    /// How many gaps in a row have been too short to move the clocks.
-    int stalled = 0;
+/// The items in use on the open paths, as padded columns.
+struct Items {
+    std::size_t count;
+    double* streams;
+    /// Virtual ages.
+    const double* ages;
+    /// The time and usage to the next failure.
+    PerAxis<double*> gaps;
 };
-
-using Paths = std::span<Path* const>;
 
 /// The two-component system, shock by shock.
 class SystemSampler {
@@ -63,8 +49,8 @@ public:
     /// new.
     ItemSampler(Arguments& arguments, double ages_up_to);
 
-    /// Sets each path's gap, given its virtual age.
-    void draw(Paths paths) const;
+    /// Sets each item's gap, given its virtual age.
+    void draw(const Items& items) const;
     /// Null unless the item is described by a hazard.
     const Lifetime* life() const { return life_.get(); }
 

@@ -1,9 +1,13 @@
 // Random numbers with one stream for each path, so that results do not depend on the thread count.
 #pragma once
 
+#include <bit>
 #include <cmath>
 #include <cstdint>
 #include <random>
+#include <span>
+
+#include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
@@ -14,12 +18,18 @@ public:
 
     Random(std::uint64_t seed, std::uint64_t path) : state_(mix(mix(seed + increment) ^ mix(path * increment + 1))) {}
 
+    /// A stream rests as the bits of a double, so that it moves with the other fields of its path.
+    explicit Random(double resting) : state_(std::bit_cast<std::uint64_t>(resting)) {}
+    double resting() const { return std::bit_cast<double>(state_); }
+
     static constexpr result_type min() { return 0; }
     static constexpr result_type max() { return UINT64_MAX; }
     result_type operator()() { return mix(state_ += increment); }
 
     /// Strictly between 0 and 1.
-    double uniform() { return (static_cast<double>(static_cast<std::int64_t>((*this)() >> 12)) + 0.5) * 0x1p-52; }
+    double uniform() {
+        return std::bit_cast<double>((*this)() >> 12 | std::bit_cast<std::uint64_t>(1.0)) - (1 - 0x1p-53);
+    }
     double exponential() { return -std::log(uniform()); }
     double normal() { return std::normal_distribution<double>()(*this); }
     double gamma(double shape) { return shape > 0 ? std::gamma_distribution<double>(shape)(*this) : 0; }
@@ -43,6 +53,39 @@ private:
     }
 
     std::uint64_t state_;
+};
+
+/// Returns `draw(random)` for a resting stream, and moves the stream on.
+template <class Draw>
+auto from_stream(double& stream, Draw&& draw) {
+    Random random(stream);
+    const auto drawn = draw(random);
+    stream = random.resting();
+    return drawn;
+}
+
+inline void start_streams(std::uint64_t seed, std::span<const double> path_numbers, double* streams) {
+    for (std::size_t i = 0; i < path_numbers.size(); ++i)
+        streams[i] = Random(seed, static_cast<std::uint64_t>(static_cast<std::int64_t>(path_numbers[i]))).resting();
+}
+
+/// One uniform number from each stream. The compiler vectorises the loop.
+inline void draw_uniforms(double* __restrict streams, std::size_t count, double* __restrict uniforms) {
+    for (std::size_t i = 0; i < count; ++i)
+        uniforms[i] = from_stream(streams[i], [](Random& random) { return random.uniform(); });
+}
+
+/// A resting stream in each lane.
+struct RandomLanes {
+    Vec streams = 0.0;
+
+    /// Only the streams of the `drawing` lanes move on.
+    Vec uniform(Mask drawing) {
+        Lanes moved = lanes_of(streams), uniforms;
+        draw_uniforms(moved.data(), lanes, uniforms.data());
+        streams = select(drawing, load(moved.data()), streams);
+        return load(uniforms.data());
+    }
 };
 
 }  // namespace pywarr::PYWARR_ISA
