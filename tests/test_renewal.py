@@ -149,3 +149,23 @@ def test_the_weibull_series_hands_over_to_the_transform(shape, rtol):
     assert_close(policy.expected_cost(rtol=rtol), expected, rtol)
     one_by_one = pw.Renewal(life=pw.Weibull(shape=np.full(times.size, shape), scale=1e-3))
     assert_close(one_by_one.mean_count(times, rtol=rtol), expected, rtol)
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-9])
+def test_a_point_has_the_same_value_alone_and_among_others(rtol):
+    """Weibull points share SIMD vectors; the long horizons and the 0 among them go to other solvers."""
+    rng = np.random.default_rng(0)
+    shapes, times = np.exp(rng.uniform(-1, 2.5, 301)), np.append(np.exp(rng.uniform(-4, 4, 300)), 0)
+    together = pw.Renewal(life=pw.Weibull(shape=shapes, scale=1.3)).mean_count(times, rtol=rtol)
+    alone = [
+        pw.Renewal(life=pw.Weibull(shape=shape, scale=1.3)).mean_count(time, rtol=rtol)
+        for shape, time in zip(shapes, times, strict=True)
+    ]
+    assert together.value.tolist() == [estimate.value for estimate in alone]
+    assert together.error.tolist() == [estimate.error for estimate in alone]
+
+
+def test_a_batch_may_mix_renewal_with_other_processes():
+    degrees, life = np.array([1, 1.2, 1, 1.1] * 5), pw.Weibull(shape=2, scale=1)
+    together = pw.QuasiRenewal(life=life, degree=degrees).mean_count(2).value
+    assert together.tolist() == [pw.QuasiRenewal(life=life, degree=degree).mean_count(2).value for degree in degrees]

@@ -57,6 +57,150 @@ void unravel(const std::vector<Axis>& axes, std::size_t index, Visit visit) {
     }
 }
 
+/// What stays the same throughout a batch.
+struct Batch {
+    const Kernel& kernel;
+    std::span<const Operand> operands;
+    const Callback* callback;
+    const Accuracy& accuracy;
+    const BatchOutput& output;
+    const Layout layout = lay_out(operands);
+    /// Each point's curve goes to the kernel in `segments` calls of up to `segment` times.
+    const std::size_t segment = std::min(kernel.curve_size, layout.curve_size);
+    const std::size_t segments = segment == 0 ? 0 : (layout.curve_size + segment - 1) / segment;
+};
+
+/// Runs a range of a batch's jobs on one thread.
+class Worker {
+public:
+    explicit Worker(const Batch& batch) : batch_(batch), layout_(batch.layout) {}
+
+    void solve_curves(std::size_t begin, std::size_t end) {
+        const std::size_t segment = batch_.segment, segments = batch_.segments;
+        const Values values = take_values();
+        double* times = scratch_.take(segment);
+        auto* results = scratch_.take<Estimate>(segment);
+        for (std::size_t job = begin; job < end; ++job) {
+            const Offsets point = locate(segments == 1 ? job : job / segments, values);
+            const std::size_t first = segments == 1 ? 0 : job % segments * segment;
+            const std::size_t count = std::min(segment, layout_.curve_size - first);
+            const double* const all_times = batch_.operands.front().data;
+            along_curve(point, first, count, [&](std::size_t i, Offsets at) {
+                times[i] = all_times[at.time];
+                results[i] = unknown;
+            });
+            Arguments arguments(values, batch_.callback);
+            batch_.kernel.solve(arguments, {times, count}, batch_.accuracy, {results, count});
+            Recorder recorder = recorder_;
+            along_curve(point, first, count, [&](std::size_t i, Offsets at) { recorder.add(results[i], at.output); });
+            recorder_ = recorder;
+        }
+    }
+
+    /// For a kernel with `solve_across`, when each curve is a single time.
+    void solve_points(std::size_t begin, std::size_t end) {
+        const std::size_t most = std::min<std::size_t>(end - begin, 256);
+        auto* values = scratch_.take<Values>(most);
+        auto* points = scratch_.take<Arguments>(most);
+        auto* targets = scratch_.take<std::ptrdiff_t>(most);
+        double* times = scratch_.take(most);
+        auto* results = scratch_.take<Estimate>(most);
+        for (std::size_t i = 0; i < most; ++i) points[i] = Arguments(values[i] = take_values(), batch_.callback);
+        for (std::size_t first = begin; first < end; first += most) {
+            const std::size_t count = std::min(most, end - first);
+            for (std::size_t i = 0; i < count; ++i) {
+                const Offsets at = locate(first + i, values[i]);
+                times[i] = batch_.operands.front().data[at.time];
+                targets[i] = at.output;
+                results[i] = unknown;
+            }
+            batch_.kernel.solve_across({points, count}, {times, count}, batch_.accuracy, {results, count});
+            for (std::size_t i = 0; i < count; ++i) {
+                if (!batch_.accuracy.tolerance.met_by(results[i])) {
+                    Arguments arguments = points[i];
+                    results[i] = unknown;
+                    batch_.kernel.solve(arguments, {times + i, 1}, batch_.accuracy, {results + i, 1});
+                }
+                recorder_.add(results[i], targets[i]);
+            }
+        }
+    }
+
+    const BatchSummary& summary() const { return recorder_.summary; }
+
+private:
+    using Values = std::span<std::span<const double>>;
+    struct Offsets {
+        std::ptrdiff_t time = 0, output = 0;
+
+        void move(const Axis& axis, std::ptrdiff_t steps) {
+            time += steps * axis.strides.front();
+            output += steps * axis.strides.back();
+        }
+    };
+
+    /// Holds copies, so that a local one stays in registers while it writes.
+    struct Recorder {
+        BatchOutput output;
+        Tolerance tolerance;
+        BatchSummary summary;
+
+        void add(Estimate result, std::ptrdiff_t target) {
+            if (std::isunordered(result.value, result.error)) result.error = infinity;
+            const bool converged = tolerance.met_by(result);
+            output.value[target] = result.value;
+            output.error[target] = result.error;
+            output.converged[target] = converged;
+            summary.unconverged += !converged;
+            if (result.explosion > 0) {
+                ++summary.exploded;
+                summary.largest_explosion = std::max(summary.largest_explosion, result.explosion);
+            }
+        }
+    };
+
+    /// The arguments of the first point.
+    Values take_values() {
+        const std::span<const Operand> parameters = batch_.operands.subspan(1);
+        const Values values(scratch_.take<std::span<const double>>(parameters.size()), parameters.size());
+        for (std::size_t k = 0; k < values.size(); ++k) values[k] = {parameters[k].data, parameters[k].list_size};
+        return values;
+    }
+
+    /// Makes `values` those of a point, and returns where its curve starts.
+    Offsets locate(std::size_t point, Values values) const {
+        const std::span<const Operand> operands = batch_.operands;
+        Offsets start;
+        for (const std::size_t k : layout_.varying) values[k - 1] = {operands[k].data, operands[k].list_size};
+        unravel(layout_.point_axes, point, [&](const Axis& axis, std::ptrdiff_t steps) {
+            start.move(axis, steps);
+            for (const std::size_t k : layout_.varying)
+                values[k - 1] = {values[k - 1].data() + steps * axis.strides[k], values[k - 1].size()};
+        });
+        return start;
+    }
+
+    /// Calls `visit(i, offsets)` for `count` entries of a curve, from its entry `first`.
+    template <class Visit>
+    void along_curve(Offsets start, std::size_t first, std::size_t count, Visit visit) const {
+        if (layout_.curve_axes.empty()) return visit(0, start);
+        const Axis& fastest = layout_.curve_axes.front();
+        const Offsets step{fastest.strides.front(), fastest.strides.back()};
+        for (std::size_t i = 0; i < count;) {
+            Offsets at = start;
+            unravel(layout_.curve_axes, first + i,
+                    [&](const Axis& axis, std::ptrdiff_t steps) { at.move(axis, steps); });
+            const std::size_t row_end = std::min(count, i + fastest.size - (first + i) % fastest.size);
+            for (; i < row_end; ++i, at = {at.time + step.time, at.output + step.output}) visit(i, at);
+        }
+    }
+
+    const Batch& batch_;
+    const Layout& layout_;
+    Scratch scratch_;
+    Recorder recorder_{batch_.output, batch_.accuracy.tolerance, {}};
+};
+
 }  // namespace
 
 std::vector<std::ptrdiff_t> broadcast_shape(std::span<const Operand> operands) {
@@ -74,59 +218,16 @@ std::vector<std::ptrdiff_t> broadcast_shape(std::span<const Operand> operands) {
 
 BatchSummary run_batch(const Kernel& kernel, std::span<const Operand> operands, const Callback* callback,
                        const Accuracy& accuracy, const Threading& threading, const BatchOutput& output) {
-    const Layout layout = lay_out(operands);
-    const std::size_t segment = std::min(kernel.curve_size, layout.curve_size);
-    if (segment == 0) return {};
-    const std::size_t segments = (layout.curve_size + segment - 1) / segment;
+    const Batch batch{kernel, operands, callback, accuracy, output};
+    const bool across = kernel.solve_across != nullptr && batch.layout.curve_size == 1;
     BatchSummary total;
     std::mutex total_mutex;
 
     const Scratch::Trim release_large_blocks;
-    parallel_for(layout.point_count * segments, threading, [&](std::size_t begin, std::size_t end) {
-        Scratch scratch;
-        auto* targets = scratch.take<std::ptrdiff_t>(segment);
-        const std::span values(scratch.take<std::span<const double>>(operands.size() - 1), operands.size() - 1);
-        for (std::size_t k = 1; k < operands.size(); ++k) values[k - 1] = {operands[k].data, operands[k].list_size};
-        double* times = scratch.take(segment);
-        auto* results = scratch.take<Estimate>(segment);
-        BatchSummary summary;
-        for (std::size_t job = begin; job < end; ++job) {
-            std::ptrdiff_t time_offset = 0, output_offset = 0;
-            for (const std::size_t k : layout.varying) values[k - 1] = {operands[k].data, operands[k].list_size};
-            unravel(layout.point_axes, segments == 1 ? job : job / segments, [&](const Axis& axis, std::ptrdiff_t at) {
-                time_offset += at * axis.strides.front();
-                output_offset += at * axis.strides.back();
-                for (const std::size_t k : layout.varying)
-                    values[k - 1] = {values[k - 1].data() + at * axis.strides[k], values[k - 1].size()};
-            });
-            const std::size_t first = segments == 1 ? 0 : job % segments * segment;
-            const std::size_t count = std::min(segment, layout.curve_size - first);
-            for (std::size_t i = 0; i < count; ++i) {
-                std::ptrdiff_t source = time_offset, target = output_offset;
-                unravel(layout.curve_axes, first + i, [&](const Axis& axis, std::ptrdiff_t at) {
-                    source += at * axis.strides.front();
-                    target += at * axis.strides.back();
-                });
-                times[i] = operands.front().data[source];
-                targets[i] = target;
-                results[i] = unknown;
-            }
-
-            Arguments arguments(values, callback);
-            kernel.solve(arguments, {times, count}, accuracy, {results, count});
-
-            for (std::size_t i = 0; i < count; ++i) {
-                Estimate& result = results[i];
-                if (std::isnan(result.value) || std::isnan(result.error)) result.error = infinity;
-                const bool converged = accuracy.tolerance.met_by(result);
-                output.value[targets[i]] = result.value;
-                output.error[targets[i]] = result.error;
-                output.converged[targets[i]] = converged;
-                summary.unconverged += !converged;
-                summary.exploded += result.explosion > 0;
-                summary.largest_explosion = std::max(summary.largest_explosion, result.explosion);
-            }
-        }
+    parallel_for(batch.layout.point_count * batch.segments, threading, [&](std::size_t begin, std::size_t end) {
+        Worker worker(batch);
+        across ? worker.solve_points(begin, end) : worker.solve_curves(begin, end);
+        const BatchSummary& summary = worker.summary();
         const std::lock_guard lock(total_mutex);
         total.unconverged += summary.unconverged;
         total.exploded += summary.exploded;

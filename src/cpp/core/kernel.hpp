@@ -47,6 +47,10 @@ struct Kernel {
                   std::span<Estimate> results);
     /// The most times worth passing in one call: 1 if they share no work.
     std::size_t curve_size;
+    /// Optional, for points of one time each: solves many at once where a method can work across points, with the
+    /// results that `solve` would give. `solve` then takes those that it leaves short of the tolerance.
+    void (*solve_across)(std::span<const Arguments> points, std::span<const double> times, const Accuracy& accuracy,
+                         std::span<Estimate> results) = nullptr;
 };
 
 /// The kernels, compiled for one instruction set.

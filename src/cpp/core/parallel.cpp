@@ -27,9 +27,9 @@ using Clock = std::chrono::steady_clock;
 using namespace std::chrono_literals;
 
 constexpr auto solo_period = 200us;
-constexpr auto range_period = 50us;
+constexpr auto range_period = 500us;
 constexpr auto watch_period = 50ms;
-constexpr std::size_t max_range = 1024;
+constexpr std::size_t max_range = 4096;
 constexpr unsigned max_threads = 1024;
 
 struct Cancelled {};
@@ -87,17 +87,24 @@ private:
                 const auto before = Clock::now();
                 run_(begin, std::min(begin + range, count_));
                 const bool quick = Clock::now() - before < range_period;
-                range = quick ? std::min(2 * range, max_range) : (range + 1) / 2;
+                range = std::min(quick ? 2 * range : (range + 1) / 2, longest_range());
                 poll();
             }
         });
         current_team = outer;
     }
 
+    /// Ranges shrink towards the end, so that the threads finish together.
+    std::size_t longest_range() const {
+        if (threading_.threads <= 1) return max_range;
+        return std::clamp<std::size_t>(waiting() / (4 * std::size_t{threading_.threads}), 1, max_range);
+    }
+    std::size_t waiting() const { return count_ - std::min(next_.load(std::memory_order_relaxed), count_); }
+
     void recruit() {
         recruited_ = true;
-        const std::size_t waiting = count_ - std::min(next_.load(), count_);
-        const std::size_t wanted = std::min<std::size_t>(std::clamp(threading_.threads, 1u, max_threads) - 1, waiting);
+        const std::size_t wanted =
+            std::min<std::size_t>(std::clamp(threading_.threads, 1u, max_threads) - 1, waiting());
         try {
             while (helpers_.size() < wanted) {
                 helpers_.emplace_back([this] {

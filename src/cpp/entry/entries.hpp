@@ -16,4 +16,6 @@ Entry threshold_repair, interval_repair, window_end_age, optimal_repair, repair_
 Entry simulate_scaled_renewal, simulate_virtual_age, simulate_dynamic_renewal, simulate_rebate, simulate_servicing,
     simulate_system_warranty;
 
+std::remove_pointer_t<decltype(Kernel::solve_across)> weibull_renewals;
+
 }  // namespace pywarr::PYWARR_ISA::entry

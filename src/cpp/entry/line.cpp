@@ -10,6 +10,7 @@
 #include "kernels/rebate.hpp"
 #include "kernels/scaled_renewal.hpp"
 #include "kernels/system_warranty.hpp"
+#include "kernels/weibull_renewal.hpp"
 
 namespace pywarr::PYWARR_ISA::entry {
 
@@ -36,6 +37,26 @@ void scaled_renewal(Arguments& arguments, Times times, const Accuracy& accuracy,
                                 question.ask(ScaledRenewal(first, life, scales), times, innermost, values);
                             });
     });
+}
+
+void weibull_renewals(std::span<const Arguments> points, Times times, const Accuracy& accuracy, Results results) {
+    if (accuracy.method != Method::automatic) return;
+    Scratch scratch;
+    // An age of 0 leaves a point to `scaled_renewal`, whose arguments these are.
+    double *shapes = scratch.filled(points.size(), 1), *ages = scratch.filled(points.size(), 0);
+    for (std::size_t i = 0; i < points.size(); ++i) {
+        Arguments arguments = points[i];
+        const Question question(arguments);
+        if (arguments.choice<Family>() != Family::weibull) continue;
+        const double shape = arguments.number(), scale = arguments.number();
+        const bool gaps_are_alike = arguments.list().size() == 1 && arguments.number() == 1 && !arguments.flag();
+        if (gaps_are_alike && question.series_tol == 0 && question.statistic.is_multiple_of_mean_count() &&
+            question.statistic.prices[0] == 1) {
+            shapes[i] = shape;
+            ages[i] = times[i] / scale;
+        }
+    }
+    weibull_renewal_points(shapes, ages, accuracy.tolerance, results);
 }
 
 void virtual_age(Arguments& arguments, Times times, const Accuracy& accuracy, Results results) {

@@ -8,7 +8,7 @@ namespace pywarr::PYWARR_ISA {
 std::span<const Kernel> kernel_table() {
     constexpr std::size_t whole_curve = 4096;
     static constexpr std::array kernels{
-        Kernel{"scaled_renewal", entry::scaled_renewal, whole_curve},
+        Kernel{"scaled_renewal", entry::scaled_renewal, whole_curve, entry::weibull_renewals},
         Kernel{"lifetime_function", entry::lifetime_function, whole_curve},
         Kernel{"virtual_age", entry::virtual_age, whole_curve},
         Kernel{"dynamic_renewal", entry::dynamic_renewal, 1},

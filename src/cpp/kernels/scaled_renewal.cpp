@@ -35,8 +35,8 @@ void ScaledRenewal::evaluate(const Statistic& statistic, std::span<const double>
         double* hazards = scratch.take(times.size());
         life_.cumulative_hazards(times.data(), times.size(), hazards);
         const double price = statistic.prices[0];
-        weibull_renewal_series(life_.hazard_power(), hazards,
-                               {accuracy.tolerance.rtol, accuracy.tolerance.atol / price}, results);
+        weibull_renewal_curve(life_.hazard_power(), hazards, {accuracy.tolerance.rtol, accuracy.tolerance.atol / price},
+                              results);
         const auto unmet = [&](std::size_t i) {
             results[i] = {price * results[i].value, price * results[i].error};
             return !accuracy.tolerance.met_by(results[i]);
@@ -53,8 +53,8 @@ void ScaledRenewal::evaluate(const Statistic& statistic, std::span<const double>
 }
 
 bool ScaledRenewal::is_weibull_renewal_function(const Statistic& statistic) const {
-    return statistic.quantity == Quantity::mean && std::isinf(statistic.cap) && statistic.discount_rate == 0 &&
-           statistic.prices.size() == 1 && scales_.ratio == 1 && first_alike() == 1 && life_.hazard_power() > 0;
+    return statistic.is_multiple_of_mean_count() && scales_.ratio == 1 && first_alike() == 1 &&
+           life_.hazard_power() > 0;
 }
 
 double ScaledRenewal::shortfall_bound(double n, double time) const {

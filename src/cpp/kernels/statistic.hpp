@@ -53,6 +53,9 @@ struct Statistic {
     double discount_rate = 0;
     std::span<const double> prices = unit_price;
 
+    bool is_multiple_of_mean_count() const {
+        return quantity == Quantity::mean && cap == infinity && discount_rate == 0 && prices.size() == 1;
+    }
     std::size_t payoff_count() const { return quantity == Quantity::variance ? 2 : 1; }
 
     /// The statistic itself; for the variance, E N (index 0) and E N^2 (index 1).
