@@ -126,3 +126,13 @@ def test_an_outer_region_that_is_a_sliver():
     # A user's rebate is integrated adaptively, and the built-in one by fixed rules.
     expected = pw.Combination(**terms, rebate=ramp).expected_cost(rtol=1e-10)
     assert_close(pw.Combination(**terms).expected_cost(rtol=1e-10), expected, 1e-10)
+
+
+@pytest.mark.parametrize("shape", ["rectangle", "strips"])
+@pytest.mark.parametrize(("index", "limit"), [(20, 10), (8, 30)])
+def test_a_rebate_that_no_early_failure_can_reach(index, limit, shape):
+    life = pw.BivariatePareto(a1=index, a2=index, theta1=1, theta2=1, rho=0.5)
+    inner, cover = (pw.Cover(age=end, usage=end, shape=shape) for end in (limit, limit + 0.5))
+    policy = pw.ReplaceThenRebate(life=life, inner=inner, cover=cover, price=1, unit_cost=0)
+    simulation = policy.simulate(100_000, seed=0)
+    assert_close(policy.expected_cost(), simulation.mean, slack=4 * simulation.std_error)

@@ -128,3 +128,10 @@ def test_the_variance_of_a_count_that_is_all_but_certain():
     cover = 21.476958609154895 ** (1 / process.life.shape)
     none, two = process.life.sf(cover), process.failure_cdf(2, cover, atol=1e-15).value
     assert_close(process.count_variance(cover, rtol=1e-5), none + two, 1e-5)
+
+
+def test_a_discount_rate_of_minus_zero_is_no_discount():
+    process = pw.Kijima(life=pw.Gamma(shape=2, scale=1), q=0.5)
+    assert_close(
+        pw.FreeRepair(process=process, cover=3, claim_cost=1, discount_rate=-0.0).expected_cost(), process.mean_count(3)
+    )

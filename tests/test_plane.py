@@ -259,3 +259,23 @@ def test_the_reported_error_covers_the_quadrature():
     limit = margin.mean() * rng.uniform(0.3, 8, 100)
     count, expected = pw.Renewal(life=life).mean_count(limit), pw.Renewal(life=margin).mean_count(limit, rtol=1e-10)
     assert np.all(np.abs(count.value - expected.value) <= count.error)
+
+
+@pytest.mark.parametrize("method", ["auto", "simpson"])
+@pytest.mark.parametrize("max_claims", [200, None])
+def test_discounting_goes_on_after_the_usage_gaps_have_vanished(max_claims, method):
+    """With exponential ages of mean 1, claim n is worth F_n / (1 + rate)^n, where F_n is that of usage alone."""
+    usage, rate = pw.Weibull(shape=2, scale=1), 0.08
+    counts = pw.QuasiRenewal(life=usage, degree=0.1).mean_count(2, max_claims=np.arange(21), rtol=1e-10).value
+    chances = np.pad(np.diff(counts), (0, (max_claims or 1000) - 20), mode="edge")
+    process = pw.QuasiRenewal(life=pw.Independent(age=pw.Exponential(scale=1), usage=usage), degree=1, usage_degree=0.1)
+    cover = pw.Cover(age=np.inf, usage=2)
+    policy = pw.FreeRepair(process=process, cover=cover, claim_cost=1, max_claims=max_claims, discount_rate=rate)
+    assert_close(policy.expected_cost(method=method), chances @ (1 + rate) ** -np.arange(1.0, len(chances) + 1))
+
+
+def test_the_chance_of_no_failure_meets_a_purely_relative_tolerance():
+    life = pw.Independent(age=pw.Exponential(scale=1), usage=pw.Exponential(scale=1))
+    chance = pw.Renewal(life=life).count_pmf(0, pw.Cover(age=40, usage=41), atol=0)
+    assert chance.converged
+    assert chance.value == pytest.approx(np.exp(-40) + np.exp(-41), rel=1e-6, abs=0)

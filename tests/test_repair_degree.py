@@ -134,7 +134,7 @@ class TestDynamicRepair:
             pw.DynamicRepair(life=LIFE, cover=3, degree=degree, max_claims=2).expected_claims(rtol=1e-8), expected, 1e-8
         )
 
-    @pytest.mark.parametrize("degree", [[0.991, 0.0093, -0.03], lambda t: 1 - t / 6])
+    @pytest.mark.parametrize("degree", [[0.991, 0.0093, -0.03], [1.5e-5, -0.01, 1], lambda t: 1 - t / 6])
     def test_a_degree_that_reaches_zero_is_refused(self, degree):
         with pytest.raises(ValueError, match=r"degree must stay positive.*at time"):
             pw.DynamicRepair(life=LIFE, cover=7, degree=degree).expected_claims()

@@ -1,6 +1,7 @@
-// The bound on the work spent on one solve.
+// The bound on the work spent on one solve. A result that combines several solves has a budget for each.
 #pragma once
 
+#include "core/estimate.hpp"
 #include "core/parallel.hpp"
 
 namespace pywarr {
@@ -18,6 +19,8 @@ public:
         }
         return !exhausted();
     }
+    /// For a solver that sees that it cannot finish. Always false.
+    bool abandon() { return spend(infinity); }
     bool exhausted() const { return !(spent_ <= limit); }
 
 private:

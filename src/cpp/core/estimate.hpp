@@ -16,6 +16,12 @@ struct Estimate {
     double explosion = 0;
 };
 
+/// Linear combinations of finite estimates. Errors add.
+inline Estimate operator+(const Estimate& a, const Estimate& b) { return {a.value + b.value, a.error + b.error}; }
+inline Estimate operator-(const Estimate& a, const Estimate& b) { return {a.value - b.value, a.error + b.error}; }
+inline Estimate operator*(double factor, const Estimate& a) { return {factor * a.value, std::abs(factor) * a.error}; }
+inline Estimate& operator+=(Estimate& a, const Estimate& b) { return a = a + b; }
+
 /// What a solver holds before it has any answer.
 inline constexpr Estimate unknown{std::numeric_limits<double>::quiet_NaN(), infinity};
 

@@ -27,7 +27,8 @@ public:
         if (next_ == values_.size() || values_[next_].empty()) throw std::logic_error("a kernel argument is missing");
         return values_[next_++];
     }
-    double number() { return list().front(); }
+    /// Adding 0 turns -0 into 0, so that a division by a rate of 0 is +infinity.
+    double number() { return list().front() + 0.0; }
     bool flag() { return number() != 0; }
     template <class Enum>
     Enum choice() {

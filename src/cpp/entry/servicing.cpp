@@ -56,8 +56,7 @@ void interval_repair(Arguments& arguments, Times covers, const Accuracy& accurac
                      std::ranges::transform(listed, edges.begin(), in_cover);
                      const Estimate with = followed > 0 ? interval_cost(terms, edges, tolerance) : Estimate{};
                      const Estimate without = followed < 1 ? interval_cost(terms, {}, tolerance) : Estimate{};
-                     return Estimate{followed * with.value + (1 - followed) * without.value,
-                                     followed * with.error + (1 - followed) * without.error};
+                     return followed * with + (1 - followed) * without;
                  });
 }
 

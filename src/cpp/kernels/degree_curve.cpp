@@ -12,12 +12,11 @@ double DegreeCurve::least_up_to(double end) const {
         if (const double degree = (*this)(end * i / samples); degree < least.second)
             least = {end * i / samples, degree};
     }
-    if (least.first > 0 && least.first < end) {
-        const double centre = least.first / end;
-        const auto [fraction, degree] = boost::math::tools::brent_find_minima(
-            [&](double at) { return (*this)(at * end); }, centre - 1 / samples, centre + 1 / samples, 20);
-        if (degree < least.second) least = {fraction * end, degree};
-    }
+    const double centre = end > 0 ? least.first / end : 0;
+    const auto [fraction, degree] = boost::math::tools::brent_find_minima([&](double at) { return (*this)(at * end); },
+                                                                          std::max(centre - 1 / samples, 0.0),
+                                                                          std::min(centre + 1 / samples, 1.0), 20);
+    if (degree < least.second) least = {fraction * end, degree};
     if (least.second > 0) return least.second;
     std::ostringstream message;
     message << "degree must stay positive during the cover, got " << least.second << " at time " << least.first

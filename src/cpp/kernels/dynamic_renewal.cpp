@@ -1,6 +1,5 @@
 #include "kernels/dynamic_renewal.hpp"
 
-#include "kernels/first_failure.hpp"
 #include "kernels/volterra_statistic.hpp"
 #include "numerics/refine.hpp"
 #include "numerics/vector_math.hpp"
@@ -68,10 +67,6 @@ private:
 
 }  // namespace
 
-void DynamicRenewal::no_failure(std::span<const double> times, std::span<Estimate> results) const {
-    survival(life_, times, results);
-}
-
 void DynamicRenewal::evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                               std::span<Estimate> results) const {
     for (std::size_t i = 0; i < times.size(); ++i) {
@@ -100,7 +95,7 @@ void DynamicRenewal::evaluate(const Statistic& statistic, std::span<const double
                 solve_volterra(RemainingCover(terms, false), 1, unknowns_for(statistic), *resolution, budget);
             if (!solution) return false;
             VolterraRows first_gap(resolution->order, budget);
-            const double whole = 1, failing = -std::expm1(-life_.hazards_at(cover / life_.unit()).cumulative);
+            const double whole = 1, failing = -std::expm1(-life_.cumulative_hazard(cover));
             const std::vector<double> importance(solution->edges.size(), 1);
             const double tolerance = std::max(resolution->tolerance * failing / 100, 1e-200);
             if (!first_gap.build(RemainingCover(terms, true), {&whole, 1}, solution->edges, importance, 0, tolerance))

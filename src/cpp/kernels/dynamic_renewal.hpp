@@ -3,17 +3,15 @@
 
 #include "kernels/degree_curve.hpp"
 #include "kernels/process.hpp"
-#include "lifetimes/lifetime.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
-class DynamicRenewal final : public Process {
+class DynamicRenewal final : public LineProcess {
 public:
     /// In the mean, a claim at time s counts as fixed_cost + degree_cost degree(s).
     DynamicRenewal(const Lifetime& life, const DegreeCurve& degree, double fixed_cost, double degree_cost)
-        : life_(life), degree_(degree), fixed_cost_(fixed_cost), degree_cost_(degree_cost) {}
+        : LineProcess(life), life_(life), degree_(degree), fixed_cost_(fixed_cost), degree_cost_(degree_cost) {}
 
-    void no_failure(std::span<const double> times, std::span<Estimate> results) const override;
     void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                   std::span<Estimate> results) const override;
 

@@ -11,12 +11,6 @@ Estimate survival_from(double cumulative_hazard) {
     return {value, value > 0 ? 4 * epsilon * (1 + cumulative_hazard) * value : 0};
 }
 
-void survival(const Lifetime& life, std::span<const double> times, std::span<Estimate> results) {
-    for (std::size_t i = 0; i < times.size(); ++i) {
-        results[i] = survival_from(life.hazards_at(times[i] / life.unit()).cumulative);
-    }
-}
-
 Estimate integrate_over_time(const Lifetime& life, const std::function<double(double)>& g, double start, double end,
                              double discount_rate, const Tolerance& tolerance) {
     std::vector<double> breaks = life.landmarks(end);
@@ -36,7 +30,7 @@ Estimate discounted_increase(const Lifetime& life, const std::function<double(do
                              double discount_rate, const Tolerance& tolerance) {
     // By parts, which leaves two positive terms and no density.
     const double factor = std::exp(-discount_rate * end);
-    const double at_end = factor > 0 ? factor * g(life.hazards_at(end / life.unit()).cumulative) : 0;
+    const double at_end = factor > 0 ? factor * g(life.cumulative_hazard(end)) : 0;
     if (discount_rate == 0) return {at_end, std::isinf(at_end) ? infinity : 8 * epsilon * at_end};
     const Tolerance scaled{tolerance.rtol / 2, tolerance.at(at_end) / (2 * discount_rate)};
     const Estimate integral = integrate_over_time(life, g, 0, end, discount_rate, scaled);
@@ -48,11 +42,11 @@ Estimate renewing_replacements(const Lifetime& life, double cover, double discou
     const Tolerance relative{std::max(tolerance.rtol, std::min(tolerance.atol, 1e-13)) / 4, 0};
     const Estimate claimed =
         discounted_increase(life, [](double h) { return -std::expm1(-h); }, cover, discount_rate, relative);
-    Estimate ended = survival_from(life.hazards_at(cover / life.unit()).cumulative + discount_rate * cover);
+    Estimate ended = survival_from(life.cumulative_hazard(cover) + discount_rate * cover);
     if (discount_rate > 0) {
         const Estimate alive =
             integrate_over_time(life, [](double h) { return std::exp(-h); }, 0, cover, discount_rate, relative);
-        ended = {ended.value + discount_rate * alive.value, ended.error + discount_rate * alive.error};
+        ended += discount_rate * alive;
     }
     const double value = claimed.value / ended.value;
     return {value, (claimed.error + value * ended.error) / ended.value};

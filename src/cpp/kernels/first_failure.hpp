@@ -2,7 +2,6 @@
 #pragma once
 
 #include <functional>
-#include <span>
 
 #include "core/estimate.hpp"
 #include "lifetimes/lifetime.hpp"
@@ -11,8 +10,6 @@ namespace pywarr::PYWARR_ISA {
 
 /// exp(-H) for a computed cumulative hazard H, with its rounding.
 Estimate survival_from(double cumulative_hazard);
-
-void survival(const Lifetime& life, std::span<const double> times, std::span<Estimate> results);
 
 /// int_start^end exp(-discount_rate t) g(H(t)) dt, for a bounded g of the cumulative hazard.
 Estimate integrate_over_time(const Lifetime& life, const std::function<double(double)>& g, double start, double end,

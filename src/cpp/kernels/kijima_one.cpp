@@ -1,6 +1,5 @@
 #include "kernels/kijima_one.hpp"
 
-#include "kernels/first_failure.hpp"
 #include "kernels/kijima_weibull.hpp"
 #include "kernels/volterra_statistic.hpp"
 #include "numerics/bands.hpp"
@@ -115,10 +114,6 @@ double FailureDensities::likely_count(double time) const {
     const double centre = life_.bulk().centre;
     const double aged = std::min(q_, 1.0) * life_.hazards_at(q_ * time).rate;
     return std::min(time / centre, life_.hazards_at(time).cumulative) + (aged * centre > 1 ? aged * time / 4 : 0);
-}
-
-void KijimaOne::no_failure(std::span<const double> times, std::span<Estimate> results) const {
-    survival(life_, times, results);
 }
 
 void KijimaOne::evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,

@@ -1,10 +1,7 @@
 // Kijima's (1989) first virtual-age model: a repair at time s leaves the age q s.
 #pragma once
 
-#include <optional>
-
 #include "kernels/process.hpp"
-#include "lifetimes/lifetime.hpp"
 #include "numerics/volterra.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -37,11 +34,10 @@ private:
     const double q_, discount_rate_, total_, split_;
 };
 
-class KijimaOne final : public Process {
+class KijimaOne final : public LineProcess {
 public:
-    KijimaOne(const Lifetime& life, double q) : life_(life), q_(q) {}
+    KijimaOne(const Lifetime& life, double q) : LineProcess(life), life_(life), q_(q) {}
 
-    void no_failure(std::span<const double> times, std::span<Estimate> results) const override;
     void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                   std::span<Estimate> results) const override;
 

@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "kernels/age_solver.hpp"
-#include "kernels/first_failure.hpp"
 #include "kernels/scaled_renewal.hpp"
 #include "numerics/bands.hpp"
 #include "numerics/laplace_inversion.hpp"
@@ -45,9 +44,8 @@ public:
 
     double bound(std::size_t function, double time) const override {
         if (!is_moment()) return 1;
-        const Bulk& bulk = life_.bulk();
         const double age = time / life_.unit(), minimal = life_.hazards_at(age).cumulative;
-        double count = bulk.renewal_factor * (1 + age / bulk.centre);
+        double count = life_.bulk().renewal_bound(age);
         count += explosive_ ? std::min(minimal, 1e6) + 100 / (life_.hazard_growth() * std::log(q_))
                             : 3 * age * mesh_.top_rate;
         count = std::min(count, statistic_.cap);
@@ -147,10 +145,6 @@ private:
 };
 
 }  // namespace
-
-void KijimaTwo::no_failure(std::span<const double> times, std::span<Estimate> results) const {
-    survival(life_, times, results);
-}
 
 void KijimaTwo::evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                          std::span<Estimate> results) const {

@@ -2,16 +2,14 @@
 #pragma once
 
 #include "kernels/process.hpp"
-#include "lifetimes/lifetime.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
 /// A Laplace transform in time leaves an equation in the age alone; see `AgeMesh`.
-class KijimaTwo final : public Process {
+class KijimaTwo final : public LineProcess {
 public:
-    KijimaTwo(const Lifetime& life, double q) : life_(life), q_(q) {}
+    KijimaTwo(const Lifetime& life, double q) : LineProcess(life), life_(life), q_(q) {}
 
-    void no_failure(std::span<const double> times, std::span<Estimate> results) const override;
     /// Ages then grow geometrically, and a hazard rate that grows as a power makes the gaps summable.
     bool can_explode() const override { return q_ > 1 && life_.hazard_growth() > 0; }
     void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,

@@ -24,10 +24,6 @@ Estimate capped_poisson_variance(double mean, double cap) {
 
 }  // namespace
 
-void MinimalRepair::no_failure(std::span<const double> times, std::span<Estimate> results) const {
-    survival(life_, times, results);
-}
-
 void MinimalRepair::evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                              std::span<Estimate> results) const {
     const double price = statistic.prices.front();
@@ -37,7 +33,7 @@ void MinimalRepair::evaluate(const Statistic& statistic, std::span<const double>
             results[i] = discounted_increase(life_, cost, times[i], statistic.discount_rate, accuracy.tolerance);
             continue;
         }
-        const double mean = life_.hazards_at(times[i] / life_.unit()).cumulative;
+        const double mean = life_.cumulative_hazard(times[i]);
         if (statistic.quantity == Quantity::variance) {
             results[i] = capped_poisson_variance(mean, statistic.cap);
             continue;

@@ -2,15 +2,13 @@
 #pragma once
 
 #include "kernels/process.hpp"
-#include "lifetimes/lifetime.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
-class MinimalRepair final : public Process {
+class MinimalRepair final : public LineProcess {
 public:
-    explicit MinimalRepair(const Lifetime& life) : life_(life) {}
+    explicit MinimalRepair(const Lifetime& life) : LineProcess(life), life_(life) {}
 
-    void no_failure(std::span<const double> times, std::span<Estimate> results) const override;
     /// All claims have the first price.
     void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                   std::span<Estimate> results) const override;

@@ -53,8 +53,7 @@ PlaneGrid::Element PlaneGrid::start() const {
 
 PlaneGrid::Element PlaneGrid::gap(double n) {
     JointLife& life = gaps_.life_of(n);
-    const PerAxis<double> scale{gaps_.scales[0].at(n), gaps_.scales[1].at(n)},
-        shift = with_shifts_ ? life.shift : PerAxis<double>{};
+    const PerAxis<double> scale = gaps_.scales_of(n), shift = with_shifts_ ? life.shift : PerAxis<double>{};
     const std::vector<Cut> age_cuts = axes_[0].cuts(scale[0], shift[0]), usage_cuts = axes_[1].cuts(scale[1], shift[1]);
     Slicer slicer(life, std::clamp(-std::log(negligible_), 16.0, 34.0));
     const LawRule& ages = slicer.ages(age_cuts, usage_cuts);

@@ -2,10 +2,11 @@
 
 namespace pywarr::PYWARR_ISA {
 
-void PlaneProcess::no_failure(std::span<const double> ages, std::span<Estimate> results) const {
+void PlaneProcess::no_failure(std::span<const double> ages, const Tolerance& tolerance,
+                              std::span<Estimate> results) const {
     for (std::size_t i = 0; i < ages.size(); ++i) {
         const PerAxis<double> limits{ages[i], usage_limit_};
-        results[i] = first_failure_worth(life_, {limits, limits, strips_}, {.outside = 1}, 0, {1e-11, 1e-15});
+        results[i] = first_failure_worth(life_, {limits, limits, strips_}, {.outside = 1}, 0, tolerance);
     }
 }
 
@@ -21,8 +22,9 @@ Estimate PlaneProcess::payoff_value(double age, const Statistic& statistic, std:
     for (int attempt = 0;; ++attempt) {
         const Estimate by_age = part({age, infinity}, each), by_usage = part({infinity, usage_limit_}, each);
         const Estimate both = part({age, usage_limit_}, each);
-        const Estimate total{by_age.value + by_usage.value - both.value, by_age.error + by_usage.error + both.error};
-        if (accuracy.tolerance.met_by(total) || attempt == 1 || !each.met_by(both)) return total;
+        const Estimate total = by_age + by_usage - both;
+        if (accuracy.tolerance.met_by(total) || attempt == 1 || !each.met_by(both) || !std::isfinite(total.error))
+            return total;
         each = {0, 0.3 * accuracy.tolerance.at(total.value)};
     }
 }

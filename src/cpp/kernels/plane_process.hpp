@@ -12,7 +12,7 @@ public:
     PlaneProcess(JointLife& life, double usage_limit, bool strips)
         : life_(life), usage_limit_(usage_limit), strips_(strips) {}
 
-    void no_failure(std::span<const double> ages, std::span<Estimate> results) const final;
+    void no_failure(std::span<const double> ages, const Tolerance& tolerance, std::span<Estimate> results) const final;
     void evaluate(const Statistic& statistic, std::span<const double> ages, const Accuracy& accuracy,
                   std::span<Estimate> results) const final;
 

@@ -15,8 +15,8 @@ public:
           later_(gaps.life, contour, gaps.discount_rate, budget) {}
 
     Element gap(double n) {
-        const PerAxis<AxisFactor> factors{AxisFactor{.scale = gaps_.scales[0].at(n)},
-                                          AxisFactor{.scale = gaps_.scales[1].at(n)}};
+        const PerAxis<double> scales = gaps_.scales_of(n);
+        const PerAxis<AxisFactor> factors{AxisFactor{.scale = scales[0]}, AxisFactor{.scale = scales[1]}};
         if (&gaps_.life_of(n) == &gaps_.life) {
             later_.sample(factors, gap_);
         } else {
@@ -49,7 +49,7 @@ PlaneGaps::PlaneGaps(JointLife& first_life, JointLife& later_life, const PerAxis
     bool alike = true, shrinking = true;
     first_alike = &first == &life ? 1 : 2;
     for (std::size_t axis = 0; axis < 2; ++axis) {
-        if (std::isinf(limits[axis]) && (axis == 1 || rate == 0)) continue;
+        if (std::isinf(reach(axis))) continue;
         alike = alike && scales[axis].ratio == 1;
         shrinking = shrinking && (scales[axis].ratio < 1 || std::isinf(limits[axis]));
         first_alike = std::max(first_alike, static_cast<double>(scales[axis].listed.size()));
@@ -70,8 +70,7 @@ double PlaneGaps::count_bound() const {
     for (std::size_t axis = 0; axis < 2; ++axis) {
         const Bulk& bulk = life.bulk[axis];
         if (scales[axis].ratio < 1) continue;
-        bound = std::min(bound, first_alike + bulk.renewal_factor *
-                                                  (1 + 3 * limits[axis] / (bulk.centre * scales[axis].listed.back())));
+        bound = std::min(bound, first_alike + bulk.renewal_bound(3 * reach(axis) / scales[axis].listed.back()));
     }
     return bound;
 }
@@ -86,9 +85,10 @@ double PlaneGaps::likely_count(double last_gap) const {
 
 bool PlaneGaps::vanish_after(double n, double fraction) const {
     for (std::size_t axis = 0; axis < 2; ++axis) {
+        if (std::isinf(reach(axis))) continue;
         const Bulk& bulk = life.bulk[axis];
         const double rest = bulk.centre * bulk.renewal_factor * scales[axis].at(n + 1) / (1 - scales[axis].ratio);
-        if (std::isfinite(limits[axis]) && !(rest < fraction * limits[axis])) return false;
+        if (scales[axis].ratio >= 1 || !(rest < fraction * reach(axis))) return false;
     }
     return true;
 }
@@ -137,6 +137,8 @@ Estimate plane_sum_by_transform(const PlaneGaps& gaps, const PerAxis<double>& li
                         tolerance, sample, budget);
 }
 
+bool PlaneRenewal::explodes_in_finite_time() const { return scales_[0].ratio < 1; }
+
 bool PlaneRenewal::can_explode() const {
     const bool by_age = scales_[0].ratio < 1, by_usage = scales_[1].ratio < 1;
     if (strips_) return by_age || by_usage;
@@ -170,7 +172,7 @@ Estimate PlaneRenewal::within(const PerAxis<double>& limits, const Payoff& payof
         const PerAxis<double> open{std::isinf(limits[0]) ? infinity : room[0],
                                    std::isinf(limits[1]) ? infinity : room[1]};
         const Estimate cdf = solve(gaps, open, {n, n, unit_price}, {}, each, budget);
-        total = {total.value + weight * cdf.value, total.error + std::abs(weight) * cdf.error};
+        total += weight * cdf;
         const double rest = gaps.ratio < 1 && std::isfinite(payoff.last) ? payoff.last - n : 10;
         if (std::isinf(n) ||
             !(cdf.value * rest * (payoff.largest_price() + payoff.slope * n) > 0.02 * tolerance.at(total.value)))

@@ -13,13 +13,21 @@ struct PlaneGaps {
               double discount_rate);
 
     JointLife& life_of(double n) const { return n == 1 ? first : life; }
+    /// The scales of gap n. They never underflow, though one axis may go on shrinking while the other still counts.
+    PerAxis<double> scales_of(double n) const {
+        return {std::max(scales[0].at(n), 1e-100), std::max(scales[1].at(n), 1e-100)};
+    }
     bool shifted() const { return first.shift[0] > 0 || life.shift[0] > 0; }
+    /// How far along an axis gaps matter: its limit or, for an unlimited age, the time scale of the discount.
+    double reach(std::size_t axis) const {
+        return axis == 0 && std::isinf(limits[0]) ? 1 / discount_rate : limits[axis];
+    }
     /// The least total of the first n gaps on each axis.
     PerAxis<double> least_total(double n) const;
-    /// An upper bound on the count within three times the limits, if the gaps do not shrink.
+    /// An upper bound on the discounted count within three times the limits, if the gaps do not shrink.
     double count_bound() const;
     double likely_count(double last_gap) const;
-    /// Whether the gaps after n together are under `fraction` of each limit.
+    /// Whether the gaps after n together are under `fraction` of each axis's reach.
     bool vanish_after(double n, double fraction) const;
     GapSketch sketch(std::size_t axis, double limit, double last_gap, double digits) const;
     /// The goal for one axis of an inversion.
@@ -40,6 +48,7 @@ public:
         : PlaneProcess(first, usage_limit, strips), later_(life), scales_(scales), age_limit_(age_limit) {}
 
     bool can_explode() const override;
+    bool explodes_in_finite_time() const override;
 
 private:
     Estimate within(const PerAxis<double>& limits, const Payoff& payoff, double discount_rate, bool priced,

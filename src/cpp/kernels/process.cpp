@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "kernels/first_failure.hpp"
 #include "numerics/bands.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -66,12 +67,18 @@ void moment(const Process& process, const Statistic& statistic, double series_to
                 process.evaluate(capped, some_times.subspan(i, 1), accuracy, estimates.subspan(i, 1));
         }
     };
-    if (std::isfinite(statistic.cap)) return solve(times, results);
+    const bool discount_bounds_it =
+        statistic.discount_rate > 0 && series_tol == 0 && !process.explodes_in_finite_time();
+    if (std::isfinite(statistic.cap) || discount_bounds_it) return solve(times, results);
     unless_exploding(process, series_tol > 0 ? series_tol : negligible_explosion, times, accuracy.method, results,
                      solve);
 }
 
 }  // namespace
+
+void LineProcess::no_failure(std::span<const double> times, const Tolerance&, std::span<Estimate> results) const {
+    for (std::size_t i = 0; i < times.size(); ++i) results[i] = survival_from(first_.cumulative_hazard(times[i]));
+}
 
 void count_statistic(const Process& process, Statistic statistic, double series_tol, std::span<const double> times,
                      const Accuracy& accuracy, std::span<Estimate> results) {
@@ -89,7 +96,7 @@ void count_statistic(const Process& process, Statistic statistic, double series_
 
     const auto solve = [&](std::span<const double> positive_times, std::span<Estimate> estimates) {
         if (is_moment) return moment(process, statistic, series_tol, positive_times, accuracy, estimates);
-        if (about_n && statistic.n == 0) return process.no_failure(positive_times, estimates);
+        if (about_n && statistic.n == 0) return process.no_failure(positive_times, accuracy.tolerance, estimates);
         process.evaluate(statistic, positive_times, accuracy, estimates);
     };
     solve_where(times, results, [&](std::size_t i) { return times[i] > 0; }, solve);

@@ -5,6 +5,7 @@
 
 #include "core/estimate.hpp"
 #include "kernels/statistic.hpp"
+#include "lifetimes/lifetime.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
@@ -13,12 +14,26 @@ public:
     virtual ~Process() = default;
 
     /// P(N = 0) at each time.
-    virtual void no_failure(std::span<const double> times, std::span<Estimate> results) const = 0;
+    virtual void no_failure(std::span<const double> times, const Tolerance& tolerance,
+                            std::span<Estimate> results) const = 0;
     virtual bool can_explode() const { return false; }
+    /// False where only the usage gaps shrink: the failures then take for ever, so their discounted sum is finite.
+    virtual bool explodes_in_finite_time() const { return can_explode(); }
     /// Times are positive, and 1 <= n < cap for a pmf. Explosion is asked of a process only if it can
     /// explode, and an uncapped mean or variance only where explosion is negligible: it is then E[N; N < infinity].
     virtual void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                           std::span<Estimate> results) const = 0;
+};
+
+/// A process in age alone, whose first failure is that of a new item.
+class LineProcess : public Process {
+public:
+    explicit LineProcess(const Lifetime& first) : first_(first) {}
+
+    void no_failure(std::span<const double> times, const Tolerance&, std::span<Estimate> results) const final;
+
+protected:
+    const Lifetime& first_;
 };
 
 /// Any statistic at any times >= 0. An uncapped mean or variance is infinite where the explosion probability

@@ -9,7 +9,7 @@ namespace pywarr::PYWARR_ISA {
 Estimate pro_rata_cost(const Lifetime& life, double cover, double price, double unit_cost, bool renewing,
                        const Tolerance& tolerance) {
     if (cover == 0) return {};
-    const double hazard = life.hazards_at(cover / life.unit()).cumulative;
+    const double hazard = life.cumulative_hazard(cover);
     const Estimate ended = renewing ? survival_from(hazard) : Estimate{1};
     const double margin = renewing ? (price - unit_cost) * -std::expm1(-hazard) : 0;
     Estimate cost;

@@ -9,6 +9,8 @@
 namespace pywarr::PYWARR_ISA {
 namespace {
 
+constexpr PerAxis<GapScales> unscaled{GapScales{unit_price}, GapScales{unit_price}};
+
 /// What a term asks of one axis: that failure n is within the inner limit, that failure n + 1 earns that axis's rebate,
 /// or both.
 struct AxisRole {
@@ -34,10 +36,7 @@ public:
                                                                              {{inner, both}, -1},
                                                                              {{both, both}, 1}}};
         Estimate sum;
-        for (const auto& [roles, sign] : expansion) {
-            const Estimate part = term(roles, allowed / 9);
-            sum = {sum.value + sign * part.value, sum.error + part.error};
-        }
+        for (const auto& [roles, sign] : expansion) sum += sign * term(roles, allowed / 9);
         return sum;
     }
 
@@ -82,7 +81,7 @@ private:
         const bool shifted = life_.shift[0] > 0;
         budget_ = {};
         Estimate sum;
-        for (double n = 1; n == 1 || shifted; ++n) {
+        for (double n = 1;; ++n) {
             const auto ages = stretches(0, roles[0], n * life_.shift[0]),
                        usages = stretches(1, roles[1], n * life_.shift[1]);
             const double each = shifted ? allowed / (n * (n + 1)) : allowed;
@@ -94,21 +93,29 @@ private:
                     const double share = age.share * usage.share;
                     const Estimate part = invert_term(roles, {age, usage}, shifted ? n : infinity,
                                                       share == 1 ? each : 0.4 * each / std::sqrt(share));
-                    sum = {sum.value + share * part.value, sum.error + share * part.error};
+                    sum += share * part;
                     size += share * std::abs(part.value);
                     if (share * std::abs(part.value) < 0.01 * each) break;
                 }
                 if (size - before < 0.01 * each) break;
             }
-            if (ages.empty() || usages.empty() || std::isnan(size) || (size < 1e-3 * allowed && n > 2)) break;
+            if (!shifted || ages.empty() || usages.empty() || std::isnan(size)) break;
+            // A rebate's terms are small at first too, while failures still fall far inside the inner limits.
+            if (size < 1e-3 * allowed && n > 2 && !(chance_within(n, {ages[0].limit, usages[0].limit}) > 1e-4)) break;
         }
         return sum;
+    }
+
+    /// The chance that n gaps, less their shifts, stay within the limits.
+    double chance_within(double n, const PerAxis<double>& limits) {
+        const PlaneGaps gaps(life_, life_, unscaled, limits, 0);
+        return plane_sum_by_transform(gaps, limits, {n, n, unit_price}, {}, {0.1, 1e-5}, budget_).value;
     }
 
     /// Failure n alone, or all of them if n is infinite.
     Estimate invert_term(const PerAxis<AxisRole>& roles, const PerAxis<Stretch>& stretch, double n, double allowed) {
         const PerAxis<double> limits{stretch[0].limit, stretch[1].limit};
-        const PlaneGaps gaps(life_, life_, {GapScales{unit_price}, GapScales{unit_price}}, limits, 0);
+        const PlaneGaps gaps(life_, life_, unscaled, limits, 0);
         const double price = std::max(terms_.rebate, terms_.replacement), count_price = count_worth(roles);
         const Tolerance tolerance{0, allowed};
         PerAxis<AxisGoal> goals;
@@ -153,7 +160,7 @@ private:
 /// inner limits.
 Estimate own_rebate_correction(JointLife& life, const ReplaceThenRebate& terms, double allowed) {
     const NestedRegions& regions = terms.regions;
-    const PlaneGaps gaps(life, life, {GapScales{unit_price}, GapScales{unit_price}}, regions.inner, 0);
+    const PlaneGaps gaps(life, life, unscaled, regions.inner, 0);
     Budget budget;
     Estimate best;
     refine({0, allowed}, {.ratio = 16}, {&best, 1}, [&](int level, std::span<Estimate> estimates) {
@@ -245,11 +252,10 @@ Estimate replace_then_rebate_worth(JointLife& life, const ReplaceThenRebate& ter
     double allowed = std::max(tolerance.at(guess), 1e-100);
     for (int attempt = 0;; ++attempt) {
         const Estimate later = LaterFailures(life, terms).total((own_rebate ? 0.1 : 0.8) * allowed);
-        Estimate total{exact.value + later.value, exact.error + later.error};
+        Estimate total = exact + later;
         if (own_rebate) {
-            const Estimate correction = own_rebate_correction(
-                life, terms, 0.7 * std::max(tolerance.at(attempt ? 0 : 0.8 * total.value), allowed));
-            total = {total.value + correction.value, total.error + correction.error};
+            total += own_rebate_correction(life, terms,
+                                           0.7 * std::max(tolerance.at(attempt ? 0 : 0.8 * total.value), allowed));
         }
         total.value = std::max(total.value, 0.0);
         if (tolerance.met_by(total) || attempt == 2 || !(tolerance.at(total.value) < allowed)) return total;

@@ -1,6 +1,5 @@
 #include "kernels/scaled_renewal.hpp"
 
-#include "kernels/first_failure.hpp"
 #include "kernels/weibull_renewal.hpp"
 #include "numerics/bands.hpp"
 #include "numerics/laplace_inversion.hpp"
@@ -8,15 +7,11 @@
 
 namespace pywarr::PYWARR_ISA {
 
-void ScaledRenewal::no_failure(std::span<const double> times, std::span<Estimate> results) const {
-    survival(first_, times, results);
-}
-
 void ScaledRenewal::evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                              std::span<Estimate> results) const {
     if (statistic.payoff().last == 1 && has_exact_first_term(statistic)) {
         for (std::size_t i = 0; i < times.size(); ++i) {
-            const double hazard = first_.hazards_at(times[i] / first_.unit()).cumulative;
+            const double hazard = first_.cumulative_hazard(times[i]);
             const double factor =
                 statistic.quantity == Quantity::variance ? std::exp(-hazard) : statistic.payoff().weight(1);
             results[i].value = -std::expm1(-hazard) * factor;
@@ -38,7 +33,7 @@ void ScaledRenewal::evaluate(const Statistic& statistic, std::span<const double>
         weibull_renewal_curve(life_.hazard_power(), hazards, {accuracy.tolerance.rtol, accuracy.tolerance.atol / price},
                               results);
         const auto unmet = [&](std::size_t i) {
-            results[i] = {price * results[i].value, price * results[i].error};
+            results[i] = price * results[i];
             return !accuracy.tolerance.met_by(results[i]);
         };
         return solve_where(times, results, unmet, solve_all);
@@ -60,9 +55,7 @@ bool ScaledRenewal::is_weibull_renewal_function(const Statistic& statistic) cons
 double ScaledRenewal::shortfall_bound(double n, double time) const {
     const double total_scale = scales_.total(1, n);
     // Failure n comes late only if some lifetime exceeds time / total_scale.
-    const auto outlives = [&](const Lifetime& life) {
-        return std::exp(-life.hazards_at(time / (total_scale * life.unit())).cumulative);
-    };
+    const auto outlives = [&](const Lifetime& life) { return std::exp(-life.cumulative_hazard(time / total_scale)); };
     return outlives(first_) + (n - 1) * outlives(life_);
 }
 
@@ -80,8 +73,7 @@ void ScaledRenewal::first_term(const Statistic& statistic, std::span<const doubl
 
 double ScaledRenewal::count_bound(double time) const {
     if (scales_.ratio < 1) return infinity;
-    const Bulk& bulk = life_.bulk();
-    return first_alike() - 1 + bulk.renewal_factor * (1 + time / (bulk.centre * life_.unit() * scales_.listed.back()));
+    return first_alike() - 1 + life_.bulk().renewal_bound(time / (life_.unit() * scales_.listed.back()));
 }
 
 }  // namespace pywarr::PYWARR_ISA

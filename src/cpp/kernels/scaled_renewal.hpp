@@ -3,17 +3,15 @@
 
 #include "kernels/gap_sketch.hpp"
 #include "kernels/process.hpp"
-#include "lifetimes/lifetime.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
-class ScaledRenewal final : public Process {
+class ScaledRenewal final : public LineProcess {
 public:
     /// Gap 1 comes from `first` and the others from `life`. The first scale is 1.
     ScaledRenewal(const Lifetime& first, const Lifetime& life, const GapScales& scales)
-        : first_(first), life_(life), scales_(scales) {}
+        : LineProcess(first), life_(life), scales_(scales) {}
 
-    void no_failure(std::span<const double> times, std::span<Estimate> results) const override;
     bool can_explode() const override { return scales_.ratio < 1; }
     void evaluate(const Statistic& statistic, std::span<const double> times, const Accuracy& accuracy,
                   std::span<Estimate> results) const override;
@@ -50,7 +48,7 @@ private:
     /// An upper bound on P(N < n).
     double shortfall_bound(double n, double time) const;
 
-    const Lifetime &first_, &life_;
+    const Lifetime& life_;
     const GapScales scales_;
 };
 

@@ -242,7 +242,7 @@ Estimate threshold_cost(const Servicing& terms, double threshold, double cutoff,
     if (repairs <= 3) {
         nested = refine_servicing(terms.life, tolerance, minimal_only(terms).value, [&](int level, Budget& budget) {
             // Three nested integrals soon cost more than the grid.
-            if (repairs == 3 && level > 2 && !budget.spend(infinity)) return 0.0;
+            if (repairs == 3 && level > 2 && !budget.abandon()) return 0.0;
             Scratch scratch;
             double* cost = scratch.filled(1);
             const double* zero = scratch.filled(1);

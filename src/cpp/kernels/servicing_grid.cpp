@@ -222,8 +222,8 @@ Estimate threshold_cost_on_grid(const Servicing& terms, double threshold, double
         for (std::size_t k = 0; k < 4; ++k) {
             const Estimate part =
                 threshold_cost_on_grid(terms, shortest * static_cast<double>(k), cutoff, max_repairs, tight);
-            total = {total.value + stencil.weights[k] * (values[k] = part.value),
-                     total.error + std::abs(stencil.weights[k]) * part.error};
+            total += stencil.weights[k] * part;
+            values[k] = part.value;
         }
         total.error += std::abs(values[3] - 3 * values[2] + 3 * values[1] - values[0]) / 16;
         return total;

@@ -18,7 +18,7 @@ constexpr double max_nodes = 1 << 21;
 }  // namespace
 
 bool GapTransform::reserve(double nodes) {
-    if (!(nodes < max_nodes)) return budget_.spend(infinity);
+    if (!(nodes < max_nodes)) return budget_.abandon();
     count_ = padded(static_cast<std::size_t>(std::max(nodes, 1.0)));
     if (count_ > capacity_) {
         capacity_ = 2 * count_;

@@ -17,8 +17,10 @@ struct Bulk {
     double centre;
     /// Roughly the coefficient of variation.
     double spread;
-    /// The renewal function is at most `renewal_factor (1 + age / centre)`.
     double renewal_factor;
+
+    /// At least the renewal function.
+    double renewal_bound(double age) const { return renewal_factor * (1 + age / centre); }
 };
 
 /// Where the density lives and how fast it varies, to a relative accuracy of exp(-digits).
@@ -72,7 +74,9 @@ public:
 
     /// Any of the public functions, in the user's units.
     double function_at(LifeFunction function, double point) const;
-    /// The cumulative hazard at `times` in the user's units.
+    /// The cumulative hazard at a time in the user's units.
+    double cumulative_hazard(double time) const { return hazards_at(time / unit_).cumulative; }
+    /// The same for an array.
     void cumulative_hazards(const double* times, std::size_t count, double* cumulative) const;
     /// Times in (0, end), in the user's units, between which no feature of the density can hide from a quadrature rule.
     std::vector<double> landmarks(double end) const;

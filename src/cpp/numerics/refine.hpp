@@ -40,6 +40,7 @@ void refine(const Tolerance& tolerance, const Convergence& convergence, std::spa
         for (std::size_t i = 0; i < best.size(); ++i) {
             if (std::isinf(current[i].value)) {
                 best[i] = current[i];
+                previous[i] = previous_change[i] = infinity;
                 continue;
             }
             Estimate candidate{current[i].value, infinity};

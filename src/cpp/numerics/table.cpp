@@ -37,7 +37,7 @@ Table::Table(std::size_t order) : order_(order), cosines_(2 * (order - 1)) {
 }
 
 Table::Table(std::span<const double> edges, std::span<const double> coefficients)
-    : order_(coefficients.size() / (edges.size() - 1)) {
+    : Table(coefficients.size() / (edges.size() - 1)) {
     for (std::size_t j = 0; j + 1 < edges.size(); ++j) append(edges[j + 1], coefficients.subspan(j * order_, order_));
 }
 
