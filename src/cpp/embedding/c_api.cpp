@@ -12,6 +12,7 @@ namespace {
 
 /// The codes of `Quantity`.
 constexpr double mean_quantity = 0, failure_cdf_quantity = 3;
+constexpr bool has_own_first_life = false, strips = false;
 
 bool is_positive(double x) { return x > 0 && x < infinity; }
 bool is_non_negative(double x) { return x >= 0 && x < infinity; }
@@ -28,7 +29,15 @@ bool is_lifetime(double family, double shape, double scale) {
 class Call {
 public:
     /// Starts with the arguments of `Question`.
-    Call(double quantity, double n, double cap) { add({quantity, n, cap, 0, 1, 0}); }
+    Call(double quantity, double n, double cap) {
+        constexpr double discount_rate = 0, price = 1, series_tol = 0;
+        add({quantity, n, cap, discount_rate, price, series_tol});
+    }
+
+    Call& life(int family, double shape, double scale) { return add({static_cast<double>(family), shape, scale}); }
+    /// One axis of `GapScales`: the first scale is 1.
+    Call& scales(double ratio) { return add({1, ratio}); }
+    Call& flag(bool set) { return add({static_cast<double>(set)}); }
 
     Call& add(std::initializer_list<double> numbers) {
         for (const double number : numbers) {
@@ -74,7 +83,9 @@ int quasi_renewal_mean(int lifetime, double shape, double scale, double degree, 
     const bool valid =
         is_lifetime(lifetime, shape, scale) && is_positive(degree) && is_cap(max_claims) && is_non_negative(time);
     return Call(mean_quantity, 0, max_claims)
-        .add({static_cast<double>(lifetime), shape, scale, 1, degree, 0})
+        .life(lifetime, shape, scale)
+        .scales(degree)
+        .flag(has_own_first_life)
         .run(valid, "scaled_renewal", time, {rtol, atol}, value, error);
 }
 
@@ -87,7 +98,9 @@ int nfold_cdf(int lifetime, double shape, double scale, double n, double time, d
               double* error) {
     const bool valid = is_lifetime(lifetime, shape, scale) && is_count(n) && is_non_negative(time);
     return Call(failure_cdf_quantity, n, infinity)
-        .add({static_cast<double>(lifetime), shape, scale, 1, 1, 0})
+        .life(lifetime, shape, scale)
+        .scales(1)
+        .flag(has_own_first_life)
         .run(valid, "scaled_renewal", time, {rtol, atol}, value, error);
 }
 
@@ -96,7 +109,8 @@ int kijima_mean(int lifetime, double shape, double scale, double q, int kind, do
     const bool valid = is_lifetime(lifetime, shape, scale) && is_non_negative(q) && (kind == 1 || kind == 2) &&
                        is_cap(max_claims) && is_non_negative(time);
     return Call(mean_quantity, 0, max_claims)
-        .add({static_cast<double>(lifetime), shape, scale, q, static_cast<double>(kind)})
+        .life(lifetime, shape, scale)
+        .add({q, static_cast<double>(kind)})
         .run(valid, "virtual_age", time, {rtol, atol}, value, error);
 }
 
@@ -116,6 +130,7 @@ bool add_joint_lifetime(Call& call, int lifetime, const double* p) {
         case PYWARR_BETA_STACY: call.add({p[0], p[1], p[2], p[3], p[4], p[5]}); return positive(6);
         case PYWARR_DOWNTON: call.add({p[0], p[1], p[2]}); return positive(2) && p[2] >= 0 && p[2] < 1;
         case PYWARR_BIVARIATE_PARETO:
+            // The kernel takes the least values, the indices, and rho squared.
             call.add({p[2], p[3], p[0], p[1], p[4] * p[4]});
             return positive(4) && std::abs(p[4]) < 1;
         default: return false;
@@ -125,10 +140,13 @@ bool add_joint_lifetime(Call& call, int lifetime, const double* p) {
 int renewal_function_2d(int lifetime, const double* parameters, double age, double usage, double rtol, double atol,
                         double* value, double* error) {
     Call call(mean_quantity, 0, infinity);
-    call.add({usage, 0});
+    call.add({usage}).flag(strips);
     const bool valid = parameters != nullptr && add_joint_lifetime(call, lifetime, parameters) && age >= 0 &&
                        usage >= 0 && std::min(age, usage) < infinity;
-    return call.add({1, 1, 1, 1, 0}).run(valid, "plane_renewal", age, {rtol, atol}, value, error);
+    return call.scales(1)
+        .scales(1)
+        .flag(has_own_first_life)
+        .run(valid, "plane_renewal", age, {rtol, atol}, value, error);
 }
 
 }  // namespace

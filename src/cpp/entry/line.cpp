@@ -16,8 +16,9 @@ namespace pywarr::PYWARR_ISA::entry {
 
 void lifetime_function(Arguments& arguments, Times points, const Accuracy& accuracy, Results results) {
     const auto function = arguments.choice<LifeFunction>();
-    const double reach = function < LifeFunction::ppf ? latest(points) : infinity;
-    LifeSource(arguments).solve_by_hazard(reach, function < LifeFunction::ppf ? reach : 0, accuracy, results,
+    const bool at_ages = takes_an_age(function);
+    const double oldest = at_ages ? latest(points) : 0;
+    LifeSource(arguments).solve_by_hazard(at_ages ? oldest : infinity, oldest, accuracy, results,
                                           [&](const Lifetime& life, const Accuracy&, Results estimates) {
                                               for (std::size_t i = 0; i < points.size(); ++i)
                                                   estimates[i] = {life.function_at(function, points[i])};
@@ -62,19 +63,18 @@ void weibull_renewals(std::span<const Arguments> points, Times times, const Accu
 void virtual_age(Arguments& arguments, Times times, const Accuracy& accuracy, Results results) {
     const Question question(arguments);
     const LifeSource source(arguments);
-    const double q = arguments.number(), kind = arguments.number();
-    const double reach = latest(times) * (q == 1 ? 1 : kind == 1 ? std::max(q, 2.0) : q < 1 ? 20 : infinity);
-    source.solve_by_hazard(reach,
-                           q > 1 && kind == 2 ? infinity
-                           : q == 0           ? 0
-                                              : std::max(q, 1.0) * latest(times),
-                           accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
+    const VirtualAgeRule rule(arguments);
+    const double q = rule.q, cover = latest(times);
+    // The solvers' meshes reach past the oldest age: kind 2 follows each gap far beyond the cover.
+    const double margin = q == 1 ? 1 : rule.kind_one ? std::max(q, 2.0) : q < 1 ? 20 : infinity;
+    source.solve_by_hazard(margin * cover, rule.oldest_age(cover), accuracy, results,
+                           [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
                                const auto ask = [&](const Process& process) {
                                    question.ask(process, times, inner, estimates);
                                };
                                if (q == 0) return ask(ScaledRenewal(life, life, {unit_price}));
                                if (q == 1) return ask(MinimalRepair(life));
-                               kind == 1 ? ask(KijimaOne(life, q)) : ask(KijimaTwo(life, q));
+                               rule.kind_one ? ask(KijimaOne(life, q)) : ask(KijimaTwo(life, q));
                            });
 }
 

@@ -29,4 +29,17 @@ struct Question {
     }
 };
 
+/// The arguments of a Kijima process.
+struct VirtualAgeRule {
+    double q;
+    bool kind_one;
+
+    explicit VirtualAgeRule(Arguments& arguments) : q(arguments.number()), kind_one(arguments.number() == 1) {}
+
+    /// The greatest age that a repaired item reaches within `cover`; 0 if repairs make it new.
+    double oldest_age(double cover) const {
+        return q == 0 ? 0 : q > 1 && !kind_one ? infinity : std::max(q, 1.0) * cover;
+    }
+};
+
 }  // namespace pywarr::PYWARR_ISA

@@ -1,4 +1,5 @@
-// Entry points for the servicing strategies. Each reads a life, the age reduction and the two repair costs first.
+// Entry points for the servicing strategies. Those for a cost read a life, the age reduction and the two repair costs
+// first.
 #include "kernels/servicing.hpp"
 
 #include <vector>
@@ -6,7 +7,7 @@
 #include "entry/entries.hpp"
 #include "entry/question.hpp"
 #include "kernels/life_source.hpp"
-#include "kernels/servicing_grid.hpp"
+#include "kernels/optimal_servicing.hpp"
 
 namespace pywarr::PYWARR_ISA::entry {
 namespace {
@@ -61,24 +62,26 @@ void interval_repair(Arguments& arguments, Times covers, const Accuracy& accurac
 }
 
 void window_end_age(Arguments& arguments, Times covers, const Accuracy& accuracy, Results results) {
-    const ServicingArguments common(arguments);
-    const bool relative = arguments.flag();
-    const double start = arguments.number(), end = arguments.number(), p = arguments.number();
-    common.solve(
-        covers[0], relative, accuracy, results, [&](const Servicing& terms, auto in_cover, const Tolerance& tolerance) {
-            const double unit = terms.life.unit();
-            const Estimate removed =
-                expected_window_failure_time(terms.life, in_cover(start), in_cover(end), {tolerance.rtol / 1000, 0});
-            return Estimate{covers[0] - p * unit * removed.value, p * unit * removed.error};
+    const LifeSource source(arguments);
+    const double cover = covers[0], time_unit = arguments.flag() ? cover : 1;
+    const double start = std::min(time_unit * arguments.number(), cover);
+    const double end = std::min(time_unit * arguments.number(), cover), p = arguments.number();
+    source.solve_by_hazard(
+        cover, cover, accuracy, results, [&](const Lifetime& life, const Accuracy& inner, Results estimates) {
+            const double unit = life.unit();
+            const Tolerance tight{inner.tolerance.rtol / 1000, 0};
+            estimates[0] =
+                Estimate{cover} - p * unit * expected_window_failure_time(life, start / unit, end / unit, tight);
         });
 }
 
 void optimal_repair(Arguments& arguments, Times covers, const Accuracy& accuracy, Results results) {
     const ServicingArguments common(arguments);
     const RepairCosts tallied{arguments.number(), arguments.number()};
-    common.solve(covers[0], false, accuracy, results, [&](const Servicing& terms, auto, const Tolerance& tolerance) {
-        return optimal_servicing(terms, tallied, tolerance);
-    });
+    common.solve(covers[0], /*relative=*/false, accuracy, results,
+                 [&](const Servicing& terms, auto, const Tolerance& tolerance) {
+                     return optimal_servicing(terms, tallied, tolerance);
+                 });
 }
 
 /// The "times" here are indices into the lists of times and ages, so that all of them share one solve.

@@ -6,37 +6,32 @@
 #include "numerics/lane_lu.hpp"
 
 namespace pywarr::PYWARR_ISA {
-namespace {
-
-ComplexVec complex_zero() { return {Vec(0.0), Vec(0.0)}; }
-
-}  // namespace
 
 AgeSolver::AgeSolver(const AgeMesh& mesh, bool ages_grow, const ComplexVec& s)
     : mesh_(mesh), ages_grow_(ages_grow), s_(s), order_(mesh.order), panels_(mesh.panels.size()) {}
 
 AgeSolver::Function AgeSolver::constant(double value) {
     const Function function = scratch_.take<ComplexVec>((panels_ + 1) * order_);
-    std::fill_n(function, (panels_ + 1) * order_, complex_zero());
-    for (std::size_t j = 0; j <= panels_; ++j) function[j * order_] = {Vec(value), Vec(0.0)};
+    std::fill_n(function, (panels_ + 1) * order_, complex_of(0));
+    for (std::size_t j = 0; j <= panels_; ++j) function[j * order_] = complex_of(value);
     return function;
 }
 
 ComplexVec AgeSolver::at_bottom(const ComplexVec* coefficients) const {
-    ComplexVec sum = complex_zero();
+    ComplexVec sum = complex_of(0);
     for (std::size_t m = order_; m-- > 0;) sum = coefficients[m] - sum;
     return sum;
 }
 
-void AgeSolver::load_matrix(std::size_t j, ComplexVec* matrix, bool with_own_coupling) const {
+void AgeSolver::load_matrix(std::size_t j, ComplexVec* matrix, OwnCoupling own) const {
     const AgeMesh::Panel& panel = mesh_.panels[j];
     std::array<double, max_gauss_order * max_gauss_order> entries;
     std::copy(panel.matrix.begin(), panel.matrix.end(), entries.begin());
     for (const AgeMesh::Coupling& coupling : panel.couplings) {
-        if (!with_own_coupling || coupling.source != j) continue;
+        if (own == OwnCoupling::on_right || coupling.source != j) continue;
         for (std::size_t k = 0; k < order_ * order_; ++k) entries[k] -= coupling.matrix[k];
     }
-    for (std::size_t k = 0; k < order_ * order_; ++k) matrix[k] = {Vec(entries[k]), Vec(0.0)};
+    for (std::size_t k = 0; k < order_ * order_; ++k) matrix[k] = complex_of(entries[k]);
     for (std::size_t m = 0; m < order_; ++m)
         matrix[m * order_ + m] += s_ * Vec(panel.width / static_cast<double>(2 * m + 1));
 }
@@ -58,12 +53,12 @@ void AgeSolver::step(const ComplexVec* y, Function result) {
     if (factors_ == nullptr) {
         factors_ = scratch_.take<ComplexVec>(panels_ * order_ * order_);
         for (std::size_t j = 0; j < panels_; ++j) {
-            load_matrix(j, factors_ + j * order_ * order_, false);
+            load_matrix(j, factors_ + j * order_ * order_, OwnCoupling::on_right);
             factorise_lanes(factors_ + j * order_ * order_, order_);
         }
     }
     std::copy_n(y + panels_ * order_, order_, result + panels_ * order_);
-    ComplexVec above = complex_zero();
+    ComplexVec above = complex_of(0);
     for (std::size_t j = panels_; j-- > 0;) {
         ComplexVec* values = result + j * order_;
         std::fill_n(values, order_, above * Vec(mesh_.panels[j].inflow));
@@ -92,7 +87,7 @@ AgeSolver::Function AgeSolver::not_exploded() {
 
 AgeSolver::Function AgeSolver::exploded() {
     const Function sides = constant(0);
-    sides[panels_ * order_] = {Vec(1.0), Vec(0.0)};
+    sides[panels_ * order_] = complex_of(1);
     solve_downwards(sides);
     return sides;
 }
@@ -101,14 +96,14 @@ AgeSolver::Function AgeSolver::exploded() {
 void AgeSolver::solve_downwards(Function sides) {
     Scratch scratch;
     ComplexVec* matrix = scratch.take<ComplexVec>(order_ * order_);
-    ComplexVec above = complex_zero();
+    ComplexVec above = complex_of(0);
     for (std::size_t j = panels_; j-- > 0;) {
         ComplexVec* values = sides + j * order_;
         for (std::size_t m = 0; m < order_; ++m) values[m] += above * Vec(mesh_.panels[j].inflow);
         for (const AgeMesh::Coupling& coupling : mesh_.panels[j].couplings) {
             if (coupling.source > j) add_coupled(coupling, sides, values);
         }
-        load_matrix(j, matrix, true);
+        load_matrix(j, matrix, OwnCoupling::implicit);
         factorise_lanes(matrix, order_);
         substitute_lanes(matrix, order_, values);
         above = at_bottom(values);
@@ -123,17 +118,17 @@ void AgeSolver::solve_upwards(Function sides) {
     ComplexVec* response = scratch.take<ComplexVec>(panels_ * order_);
     for (std::size_t j = 0; j < panels_; ++j) {
         ComplexVec *values = sides + j * order_, *feedback = response + j * order_;
-        std::fill_n(feedback, order_, complex_zero());
+        std::fill_n(feedback, order_, complex_of(0));
         for (const AgeMesh::Coupling& coupling : mesh_.panels[j].couplings) {
             if (coupling.source == j) continue;
             add_coupled(coupling, sides, values);
             add_coupled(coupling, response, feedback);
         }
-        load_matrix(j, matrix, true);
+        load_matrix(j, matrix, OwnCoupling::implicit);
         for (std::size_t m = 0; m < order_; ++m) {
             for (std::size_t l = 0; l < order_; ++l) matrix[m * order_ + l] += l % 2 ? feedback[m] : -feedback[m];
         }
-        std::fill_n(feedback, order_, ComplexVec(Vec(mesh_.panels[j].inflow), Vec(0.0)));
+        std::fill_n(feedback, order_, complex_of(mesh_.panels[j].inflow));
         factorise_lanes(matrix, order_);
         substitute_lanes(matrix, order_, values);
         substitute_lanes(matrix, order_, feedback);

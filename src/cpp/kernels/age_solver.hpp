@@ -28,8 +28,11 @@ public:
     Function exploded();
 
 private:
+    /// Whether a panel's coupling to itself goes into its matrix, or stays on the right-hand side.
+    enum class OwnCoupling { implicit, on_right };
+
     ComplexVec at_bottom(const ComplexVec* coefficients) const;
-    void load_matrix(std::size_t panel, ComplexVec* matrix, bool with_own_coupling) const;
+    void load_matrix(std::size_t panel, ComplexVec* matrix, OwnCoupling own) const;
     void add_coupled(const AgeMesh::Coupling& coupling, const ComplexVec* function, ComplexVec* sums) const;
     void solve_downwards(Function sides);
     void solve_upwards(Function sides);

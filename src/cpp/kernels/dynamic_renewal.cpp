@@ -20,7 +20,9 @@ public:
     };
 
     /// The gap that starts at the sale is not scaled.
-    RemainingCover(const Terms& terms, bool from_sale) : terms_(terms), from_sale_(from_sale) {}
+    enum class From { sale, repair };
+
+    RemainingCover(const Terms& terms, From start) : terms_(terms), from_sale_(start == From::sale) {}
 
     void evaluate(const double* t, const double*, const double* gaps, std::size_t count, double* densities,
                   double* exposures) const override {
@@ -91,14 +93,15 @@ void DynamicRenewal::evaluate(const Statistic& statistic, std::span<const double
             const auto resolution =
                 volterra_resolution(level, {accuracy.tolerance.rtol, accuracy.tolerance.atol / price}, gaps);
             if (!resolution) return false;
-            const auto solution =
-                solve_volterra(RemainingCover(terms, false), 1, unknowns_for(statistic), *resolution, budget);
+            const auto solution = solve_volterra(RemainingCover(terms, RemainingCover::From::repair), 1,
+                                                 unknowns_for(statistic), *resolution, budget);
             if (!solution) return false;
             VolterraRows first_gap(resolution->order, budget);
             const double whole = 1, failing = -std::expm1(-life_.cumulative_hazard(cover));
             const std::vector<double> importance(solution->edges.size(), 1);
             const double tolerance = std::max(resolution->tolerance * failing / 100, 1e-200);
-            if (!first_gap.build(RemainingCover(terms, true), {&whole, 1}, solution->edges, importance, 0, tolerance))
+            if (!first_gap.build(RemainingCover(terms, RemainingCover::From::sale), {&whole, 1}, solution->edges,
+                                 importance, 0, tolerance))
                 return false;
             estimates[0] = statistic_from(statistic, gaps, [&](std::size_t index) {
                 return price * first_gap.apply(0, weighted_terms(*solution, statistic.payoff(index)));

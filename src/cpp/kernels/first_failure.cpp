@@ -11,7 +11,7 @@ Estimate survival_from(double cumulative_hazard) {
     return {value, value > 0 ? 4 * epsilon * (1 + cumulative_hazard) * value : 0};
 }
 
-Estimate integrate_over_time(const Lifetime& life, const std::function<double(double)>& g, double start, double end,
+Estimate integrate_over_time(const Lifetime& life, const std::function<double(double)>& g, double end,
                              double discount_rate, const Tolerance& tolerance) {
     std::vector<double> breaks = life.landmarks(end);
     for (double time = 8 / discount_rate; time < end; time *= 3) {
@@ -23,7 +23,7 @@ Estimate integrate_over_time(const Lifetime& life, const std::function<double(do
         for (std::size_t i = 0; i < count; ++i) values[i] = g(values[i]);
         for (std::size_t i = 0; i < count && discount_rate > 0; ++i) values[i] *= std::exp(-discount_rate * times[i]);
     };
-    return integrate(integrand, start, end, std::move(breaks), tolerance);
+    return integrate(integrand, 0, end, std::move(breaks), tolerance);
 }
 
 Estimate discounted_increase(const Lifetime& life, const std::function<double(double)>& g, double end,
@@ -33,7 +33,7 @@ Estimate discounted_increase(const Lifetime& life, const std::function<double(do
     const double at_end = factor > 0 ? factor * g(life.cumulative_hazard(end)) : 0;
     if (discount_rate == 0) return {at_end, std::isinf(at_end) ? infinity : 8 * epsilon * at_end};
     const Tolerance scaled{tolerance.rtol / 2, tolerance.at(at_end) / (2 * discount_rate)};
-    const Estimate integral = integrate_over_time(life, g, 0, end, discount_rate, scaled);
+    const Estimate integral = integrate_over_time(life, g, end, discount_rate, scaled);
     return {at_end + discount_rate * integral.value, 8 * epsilon * at_end + discount_rate * integral.error};
 }
 
@@ -45,7 +45,7 @@ Estimate renewing_replacements(const Lifetime& life, double cover, double discou
     Estimate ended = survival_from(life.cumulative_hazard(cover) + discount_rate * cover);
     if (discount_rate > 0) {
         const Estimate alive =
-            integrate_over_time(life, [](double h) { return std::exp(-h); }, 0, cover, discount_rate, relative);
+            integrate_over_time(life, [](double h) { return std::exp(-h); }, cover, discount_rate, relative);
         ended += discount_rate * alive;
     }
     const double value = claimed.value / ended.value;

@@ -10,12 +10,19 @@
 
 namespace pywarr::PYWARR_ISA {
 
+/// How the gaps behave in the end.
+enum class GapTrend { alike, shrinking, other };
+
+/// Whether a sum includes n = 1, which a caller may know exactly.
+enum class FirstTerm { included, left_out };
+
 /// How gaps are scaled: gap n is scale(n) times a fresh lifetime.
 struct GapScales {
     /// The scales of gaps 1, 2, ...; each later one is `ratio` times the one before.
     std::span<const double> listed;
     double ratio = 1;
 
+    GapTrend trend() const { return ratio == 1 ? GapTrend::alike : ratio < 1 ? GapTrend::shrinking : GapTrend::other; }
     double at(double n) const {
         const auto size = static_cast<double>(listed.size());
         if (n <= size) return listed[static_cast<std::size_t>(n) - 1];
@@ -55,25 +62,25 @@ public:
         double magnitude = 0, omitted = 0;
     };
 
-    /// Gaps from `first_alike` on are identically distributed if the ratio is 1. All payoffs have the same range of n.
-    GapSeries(Algebra& algebra, std::span<const Payoff> payoffs, double ratio, double first_alike)
-        : algebra_(algebra), payoffs_(payoffs), range_(payoffs.back()), ratio_(ratio), first_alike_(first_alike) {
+    /// Gaps from `first_alike` on are those that follow the trend. All payoffs have the same range of n.
+    GapSeries(Algebra& algebra, std::span<const Payoff> payoffs, GapTrend trend, double first_alike)
+        : algebra_(algebra), payoffs_(payoffs), range_(payoffs.back()), trend_(trend), first_alike_(first_alike) {
         for (std::size_t k = 0; k < payoffs.size(); ++k) totals_[k].sum = algebra.zero();
     }
 
-    /// Leaves out the term n = 1 if asked. False if the budget ran out.
-    bool sum(bool skip_first_term) {
+    /// False if the budget ran out.
+    bool sum(FirstTerm first_term) {
         cdf_ = algebra_.start();
         for (n_ = 1; algebra_.in_budget(); ++n_) {
-            const bool alike = ratio_ == 1 && n_ >= first_alike_;
+            const bool alike = trend_ == GapTrend::alike && n_ >= first_alike_;
             if (!alike || n_ == first_alike_) gap_ = algebra_.gap(n_);
             if (alike && range_.first - n_ >= few_terms) {
-                algebra_.multiply(cdf_, powers_of_gap(range_.first - n_, 0).last);
+                algebra_.multiply(cdf_, powers_of_gap(range_.first - n_, Upto::last).last);
                 n_ = range_.first;
             }
             algebra_.multiply(cdf_, gap_);
             const double bound = algebra_.bound(cdf_);
-            if (n_ > 1 || !skip_first_term)
+            if (n_ > 1 || first_term == FirstTerm::included)
                 add_terms(cdf_, bound, [&](const Payoff& payoff) { return payoff.weight(n_); });
             if (n_ >= range_.last) break;
             if (alike && n_ >= range_.linear_from() && range_.last - n_ >= few_terms) {
@@ -81,7 +88,7 @@ public:
                 break;
             }
             if (rest_is_negligible(bound)) break;
-            if (ratio_ < 1 && n_ >= first_alike_ && algebra_.vanish_after(n_)) {
+            if (trend_ == GapTrend::shrinking && n_ >= first_alike_ && algebra_.vanish_after(n_)) {
                 add_vanished_tail(bound);
                 break;
             }
@@ -101,20 +108,23 @@ private:
         Element last, sum, indexed_sum;
     };
 
-    /// By binary doubling, which has no cancellation. Only the first `sums` of the two sums are formed.
-    Powers powers_of_gap(double count, int sums) {
+    /// How many of the members of `Powers` are wanted.
+    enum class Upto { last, sum, indexed_sum };
+
+    /// By binary doubling, which has no cancellation.
+    Powers powers_of_gap(double count, Upto wanted) {
         Powers powers{algebra_.zero(), algebra_.zero(), algebra_.zero()};
         Element product = algebra_.zero();
         for (Element* element : {&powers.last, &powers.sum, &powers.indexed_sum}) algebra_.assign(*element, gap_);
         double reached = 1;
         for (int bit = std::ilogb(count) - 1; bit >= 0 && algebra_.in_budget(); --bit) {
-            if (sums > 1) {
+            if (wanted == Upto::indexed_sum) {
                 algebra_.assign(product, powers.indexed_sum);
                 algebra_.add(product, reached, powers.sum);
                 algebra_.multiply(product, powers.last);
                 algebra_.add(powers.indexed_sum, 1, product);
             }
-            if (sums > 0) {
+            if (wanted >= Upto::sum) {
                 algebra_.assign(product, powers.sum);
                 algebra_.multiply(product, powers.last);
                 algebra_.add(powers.sum, 1, product);
@@ -124,8 +134,8 @@ private:
             if (std::floor(std::ldexp(count, -bit)) > reached) {
                 algebra_.multiply(powers.last, gap_);
                 ++reached;
-                if (sums > 0) algebra_.add(powers.sum, 1, powers.last);
-                if (sums > 1) algebra_.add(powers.indexed_sum, reached, powers.last);
+                if (wanted >= Upto::sum) algebra_.add(powers.sum, 1, powers.last);
+                if (wanted == Upto::indexed_sum) algebra_.add(powers.indexed_sum, reached, powers.last);
             }
         }
         return powers;
@@ -146,7 +156,8 @@ private:
         if (!(bound * range_.largest_price() <= algebra_.negligible())) return false;
         // F_n falls geometrically or faster, except towards an explosion probability.
         const double remaining = std::isinf(range_.first) ? 1 : range_.last - std::max(n_, range_.first - 1);
-        const double terms = ratio_ < 1 && std::isfinite(remaining) ? remaining : std::min(remaining, 100 + 10 * n_);
+        const double terms =
+            trend_ == GapTrend::shrinking && std::isfinite(remaining) ? remaining : std::min(remaining, 100 + 10 * n_);
         const auto rest = [&](const Payoff& payoff) {
             return bound * terms * (payoff.largest_price() + payoff.slope * (n_ + terms));
         };
@@ -167,7 +178,7 @@ private:
                 algebra_.add(powers.indexed_sum, 1, powers.sum);
             }
         } else {
-            powers = powers_of_gap(range_.last - n_, indexed ? 2 : 1);
+            powers = powers_of_gap(range_.last - n_, indexed ? Upto::indexed_sum : Upto::sum);
             depth_ = std::min(range_.last - n_, algebra_.gaps_to_horizon());
         }
         algebra_.multiply(powers.sum, cdf_);
@@ -190,7 +201,8 @@ private:
     Algebra& algebra_;
     const std::span<const Payoff> payoffs_;
     const Payoff& range_;
-    const double ratio_, first_alike_;
+    const GapTrend trend_;
+    const double first_alike_;
     std::array<Total, 2> totals_{};
     Element cdf_{}, gap_{};
     double n_ = 0, depth_ = 0;

@@ -42,8 +42,8 @@ double read_statistic(const VolterraSolution& solution, const Statistic& statist
 }
 
 /// True if one polynomial in a Weibull's cumulative hazard met the tolerance at all of `times`.
-bool solve_by_hazard(const Lifetime& life, double q, const Statistic& statistic, std::span<const double> times,
-                     const Tolerance& tolerance, std::span<Estimate> best) {
+bool solve_as_polynomial(const Lifetime& life, double q, const Statistic& statistic, std::span<const double> times,
+                         const Tolerance& tolerance, std::span<Estimate> best) {
     const Unknowns unknowns = unknowns_for(statistic);
     if (life.hazard_power() == 0 || statistic.discount_rate > 0 || std::isfinite(unknowns.terms)) return false;
     Scratch scratch;
@@ -121,7 +121,7 @@ void KijimaOne::evaluate(const Statistic& statistic, std::span<const double> tim
     const double unit = life_.unit(), discount_rate = statistic.discount_rate * unit;
     solve_in_bands(
         times, results, kijima_band, accuracy.tolerance, [&](std::span<const double> band, std::span<Estimate> best) {
-            if (solve_by_hazard(life_, q_, statistic, band, accuracy.tolerance, best)) return;
+            if (solve_as_polynomial(life_, q_, statistic, band, accuracy.tolerance, best)) return;
             const auto [earliest, latest] = std::minmax_element(band.begin(), band.end());
             const double end = *latest / unit, felt = std::min(*earliest / unit, 1 / discount_rate);
             const double total = std::max(-std::expm1(-life_.hazards_at(felt).cumulative), 1e-250);

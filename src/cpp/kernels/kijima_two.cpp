@@ -83,7 +83,7 @@ private:
     double step_work() const { return static_cast<double>(6 * mesh_.panels.size() * mesh_.order * mesh_.order); }
 
     Sums sum_all(AgeSolver& solver) const {
-        const ComplexVec one(Vec(1.0), Vec(0.0));
+        const ComplexVec one = complex_of(1);
         if (statistic_.quantity == Quantity::explosion) return {solver.at_new(solver.exploded()), one};
         const AgeSolver::Function start = explosive_ ? solver.not_exploded() : solver.constant(1);
         const AgeSolver::Function sum = solver.sum_of_steps(start);

@@ -18,7 +18,8 @@ std::unique_ptr<Lifetime> LifeSource::computed(double reach, int level, const To
     const auto resolution = volterra_resolution(level, tolerance.scaled(0.1), 1);
     if (!resolution) return nullptr;
     const double unit = system_->unit();
-    auto table = system_->tabulate(reach > 0 ? reach / unit : 1, last_system_hazard(level), false, *resolution, budget);
+    auto table = system_->tabulate(reach > 0 ? reach / unit : 1, last_system_hazard(level), /*fatal_is_repaired=*/false,
+                                   *resolution, budget);
     return table ? std::make_unique<TabulatedLifetime>(std::move(table->cumulative_hazard), unit) : nullptr;
 }
 

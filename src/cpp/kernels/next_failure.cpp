@@ -154,13 +154,8 @@ NextFailures::NextFailures(const Lifetime& life, std::span<const Window> windows
 }
 
 double NextFailures::expected(std::size_t window, const double* values) const {
-    const std::size_t end = firsts_[window + 1];
-    Vec sum = 0.0;
-    std::size_t i = firsts_[window];
-    for (; i + lanes <= end; i += lanes) sum = fma(load(probabilities + i), load(values + i), sum);
-    double total = reduce_add(sum);
-    for (; i < end; ++i) total += probabilities[i] * values[i];
-    return total;
+    const std::size_t first = firsts_[window];
+    return dot(probabilities + first, values + first, firsts_[window + 1] - first);
 }
 
 }  // namespace pywarr::PYWARR_ISA

@@ -46,17 +46,16 @@ public:
                 const double price = priced_ ? terms_.fixed_cost + terms_.degree_cost * degrees[0] +
                                                    terms_.usage_degree_cost * degrees[1]
                                              : 1;
-                std::fill_n(&prices[i * vectors_], vectors_, ComplexVec(Vec(price), Vec(0.0)));
+                std::fill_n(&prices[i * vectors_], vectors_, complex_of(price));
             }
             summed ? solve_sums(panel, prices) : solve_terms(prices, payoff.last);
         }
 
         build_row(cover_, {1, 1}, edges_.size() - 1, rows_[0]);
         Scratch scratch;
-        const ComplexArray transform{scratch.filled(contour_.size()), scratch.filled(contour_.size())};
+        const ComplexArray transform = ComplexArray::zeros(scratch, contour_.size());
         for (std::size_t f = 0; f < functions_.size(); ++f) {
-            const double weight =
-                summed ? (f == 0 ? payoff.prices.back() : payoff.slope) : payoff.weight(static_cast<double>(f + 1));
+            const double weight = payoff.weight_of_function(f);
             for (std::size_t v = 0; v < vectors_; ++v)
                 transform.set(v * lanes, transform.at(v * lanes) + apply(rows_[0], functions_[f], v) * Vec(weight));
         }
@@ -67,8 +66,6 @@ public:
 private:
     /// Entries by coefficient or node, each a row of frequencies.
     using Values = std::vector<ComplexVec>;
-
-    static ComplexVec zero() { return {Vec(0.0), Vec(0.0)}; }
 
     PerAxis<double> degrees_at(double remaining) const {
         const double degree = terms_.degree(cover_ - remaining);
@@ -130,7 +127,7 @@ private:
     }
 
     void build_row(double remaining, const PerAxis<double>& degrees, std::size_t panels, Values& row) {
-        row.assign(panels * order_ * vectors_, zero());
+        row.assign(panels * order_ * vectors_, complex_of(0));
         const double shift = life_.shift[0];
         std::vector<Cut> age_cuts;
         for (std::size_t j = panels; j-- > 0;) {
@@ -146,7 +143,7 @@ private:
         const std::vector<Cut> usage_cuts = factor.cuts(contour_.axes[1], contour_.digits);
         const LawRule& ages = slicer_.ages(age_cuts, usage_cuts);
         Scratch scratch;
-        const ComplexArray sums{scratch.take(contour_.row_size()), scratch.take(contour_.row_size())};
+        const ComplexArray sums = ComplexArray::uninitialised(scratch, contour_.row_size());
         const Piecewise mesh{std::span(edges_).first(panels + 1), {}, order_};
         for (std::size_t i = 0;
              i < ages.count && budget_.spend(booked_per_vector * static_cast<double>(4 * order_ * vectors_)); ++i) {
@@ -165,7 +162,7 @@ private:
     }
 
     ComplexVec apply(const Values& row, const Values& function, std::size_t v) const {
-        ComplexVec sum = zero();
+        ComplexVec sum = complex_of(0);
         for (std::size_t k = v; k < std::min(row.size(), function.size()); k += vectors_) sum += row[k] * function[k];
         return sum;
     }
@@ -178,7 +175,7 @@ private:
     }
 
     Values analysed(const Values& values) const {
-        Values coefficients(values.size(), zero());
+        Values coefficients(values.size(), complex_of(0));
         for (std::size_t k = 0; k < values.size(); ++k) {
             for (std::size_t i = 0; i < order_; ++i)
                 coefficients[k] += values[i * vectors_ + k % vectors_] * Vec(rule_.analysis[k / vectors_ * order_ + i]);
@@ -195,33 +192,42 @@ private:
                 if (std::abs(values[(order_ - 1) * vectors_].real().get(0)) * contour_.growth() <
                     0.01 * contour_.negligible)
                     return;
-                functions_.emplace_back(before, zero());
+                functions_.emplace_back(before, complex_of(0));
             }
             const Values coefficients = analysed(values);
             functions_[n].insert(functions_[n].end(), coefficients.begin(), coefficients.end());
         }
     }
 
+    /// The identity less what the newest panel contributes to itself, factorised for each vector of frequencies.
+    Values factorised_panel(std::size_t panel) const {
+        Values matrices(vectors_ * order_ * order_);
+        for (std::size_t v = 0; v < vectors_; ++v) {
+            ComplexVec* const matrix = &matrices[v * order_ * order_];
+            for (std::size_t m = 0; m < order_; ++m) {
+                for (std::size_t l = 0; l < order_; ++l) {
+                    ComplexVec entry = complex_of(m == l);
+                    for (std::size_t i = 0; i < order_; ++i)
+                        entry -= rows_[i][(panel * order_ + l) * vectors_ + v] * Vec(rule_.analysis[m * order_ + i]);
+                    matrix[m * order_ + l] = entry;
+                }
+            }
+            factorise_lanes(matrix, order_);
+        }
+        return matrices;
+    }
+
     void solve_sums(std::size_t panel, const Values& prices) {
-        Values matrix(order_ * order_), side(order_);
+        const Values matrices = factorised_panel(panel);
+        Values side(order_);
         for (std::size_t f = 0; f < functions_.size(); ++f) {
             Values values = integrals_of(functions_[f]);
             const Values source = f == 0 ? prices : integrals_of(functions_[0]);
             for (std::size_t k = 0; k < values.size(); ++k) values[k] += source[k];
             values = analysed(values);
             for (std::size_t v = 0; v < vectors_; ++v) {
-                for (std::size_t m = 0; m < order_; ++m) {
-                    side[m] = values[m * vectors_ + v];
-                    for (std::size_t l = 0; l < order_; ++l) {
-                        ComplexVec entry(Vec(m == l ? 1.0 : 0.0), Vec(0.0));
-                        for (std::size_t i = 0; i < order_; ++i)
-                            entry -=
-                                rows_[i][(panel * order_ + l) * vectors_ + v] * Vec(rule_.analysis[m * order_ + i]);
-                        matrix[m * order_ + l] = entry;
-                    }
-                }
-                factorise_lanes(matrix.data(), order_);
-                substitute_lanes(matrix.data(), order_, side.data());
+                for (std::size_t m = 0; m < order_; ++m) side[m] = values[m * vectors_ + v];
+                substitute_lanes(&matrices[v * order_ * order_], order_, side.data());
                 for (std::size_t m = 0; m < order_; ++m) values[m * vectors_ + v] = side[m];
             }
             functions_[f].insert(functions_[f].end(), values.begin(), values.end());
@@ -257,12 +263,12 @@ Estimate PlaneDynamic::within(const PerAxis<double>& limits, const Payoff& payof
         return DynamicMarch(life_, terms_, limits[0], discount_rate, priced, contour, budget).solve(payoff);
     };
     Budget budget;
-    return invert_plane({{AxisGoal{infinity, infinity}, worst.goal(1, limits[1], payoff, accuracy.tolerance)},
-                         {},
-                         price * count * (payoff.slope != 0 ? 2 * count : 1),
-                         0.2 * price,
-                         worst.likely_count(payoff.last),
-                         true},
+    return invert_plane({.goals = {AxisGoal{infinity, infinity}, worst.goal(1, limits[1], payoff, accuracy.tolerance)},
+                         .exact = {},
+                         .bound = price * payoff.bound_per_price(count),
+                         .typical = 0.2 * price,
+                         .gaps = worst.likely_count(payoff.last),
+                         .needs_confirmation = true},
                         accuracy.tolerance, sample, budget);
 }
 

@@ -16,7 +16,7 @@ struct DynamicTerms {
 class PlaneDynamic final : public PlaneProcess {
 public:
     PlaneDynamic(JointLife& life, const DynamicTerms& terms, double usage_limit)
-        : PlaneProcess(life, usage_limit, false), terms_(terms) {}
+        : PlaneProcess(life, usage_limit, /*strips=*/false), terms_(terms) {}
 
 private:
     Estimate within(const PerAxis<double>& limits, const Payoff& payoff, double discount_rate, bool priced,

@@ -2,21 +2,21 @@
 
 #include "lifetimes/simpson_weights.hpp"
 #include "numerics/convolution.hpp"
+#include "numerics/cubic.hpp"
 #include "numerics/refine.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
-void GridAxis::deposit(double x, double mass, double* weights, std::size_t stride) const {
+void GridAxis::deposit(double x, double mass, double* weights) const {
     if (size == 1) {
         weights[0] += mass;
         return;
     }
     const double position = x / cell, origin = std::max(std::floor(position), 1.0), u = position - origin;
     if (!(origin <= static_cast<double>(size))) return;
-    const double outer = mass * u * (u - 1) / 6, inner = mass * (u + 1) * (u - 2) / 2;
-    const std::array parts{outer * (2 - u), inner * (u - 1), -inner * u, outer * (u + 1)};
+    const std::array parts = cubic_weights(u, mass);
     const auto first = static_cast<std::size_t>(origin) - 1;
-    for (std::size_t k = 0; k < 4 && first + k < size; ++k) weights[(first + k) * stride] += parts[k];
+    for (std::size_t k = 0; k < 4 && first + k < size; ++k) weights[first + k] += parts[k];
 }
 
 std::vector<Cut> GridAxis::cuts(double scale, double shift) const {
@@ -36,11 +36,11 @@ std::vector<double> GridAxis::weights_up_to(std::size_t end) const {
 }
 
 PlaneGrid::PlaneGrid(const PlaneGaps& gaps, const PerAxis<GridAxis>& axes, const PerAxis<std::size_t>& horizon,
-                     bool with_shifts, double negligible, Budget& budget)
+                     Shifts shifts, double negligible, Budget& budget)
     : gaps_(gaps),
       axes_(axes),
       readers_{axes[0].weights_up_to(horizon[0]), axes[1].weights_up_to(horizon[1])},
-      with_shifts_(with_shifts),
+      shifts_(shifts),
       negligible_(negligible),
       budget_(budget) {}
 
@@ -53,7 +53,7 @@ PlaneGrid::Element PlaneGrid::start() const {
 
 PlaneGrid::Element PlaneGrid::gap(double n) {
     JointLife& life = gaps_.life_of(n);
-    const PerAxis<double> scale = gaps_.scales_of(n), shift = with_shifts_ ? life.shift : PerAxis<double>{};
+    const PerAxis<double> scale = gaps_.scales_of(n), shift = shifts_ == Shifts::kept ? life.shift : PerAxis<double>{};
     const std::vector<Cut> age_cuts = axes_[0].cuts(scale[0], shift[0]), usage_cuts = axes_[1].cuts(scale[1], shift[1]);
     Slicer slicer(life, std::clamp(-std::log(negligible_), 16.0, 34.0));
     const LawRule& ages = slicer.ages(age_cuts, usage_cuts);
@@ -103,28 +103,16 @@ PlaneGrid::Element PlaneGrid::all_powers() {
     return sum;
 }
 
-/// Rows laid end to end, with gaps wide enough for their products, make a 1-D convolution.
 void PlaneGrid::multiply(Element& a, const Element& b) {
     if (a.support[1] == 0 || b.support[1] == 0) {
         a = zero();
         return;
     }
-    const std::size_t width = axes_[1].size, pitch = a.support[1] + b.support[1] - 1;
-    const PerAxis<std::size_t> support{std::min(axes_[0].size, a.support[0] + b.support[0] - 1),
-                                       std::min(width, pitch)};
-    Scratch scratch;
-    const auto packed = [&](const Element& element) {
-        const std::size_t size = (element.support[0] - 1) * pitch + element.support[1];
-        double* line = scratch.filled(size);
-        for (std::size_t row = 0; row < element.support[0]; ++row)
-            std::copy_n(&element.masses[row * width], element.support[1], line + row * pitch);
-        return std::span<const double>(line, size);
-    };
-    const std::span<const double> left = packed(a), right = &a == &b ? left : packed(b);
-    const std::span<double> product(scratch.take(support[0] * pitch), support[0] * pitch);
-    convolve(left, right, product, budget_);
-    for (std::size_t row = 0; row < support[0]; ++row)
-        std::copy_n(&product[row * pitch], support[1], &a.masses[row * width]);
+    PerAxis<std::size_t> support;
+    for (std::size_t axis = 0; axis < 2; ++axis)
+        support[axis] = std::min(axes_[axis].size, a.support[axis] + b.support[axis] - 1);
+    convolve_rows({a.masses.data(), a.support}, {b.masses.data(), b.support}, axes_[1].size, support, a.masses.data(),
+                  budget_);
     a.support = support;
 }
 
@@ -158,10 +146,10 @@ Estimate plane_sum_by_simpson(const PlaneGaps& gaps, const PerAxis<double>& limi
         const PerAxis<std::size_t> horizon{static_cast<std::size_t>(cells[0]), static_cast<std::size_t>(cells[1])};
         const PerAxis<GridAxis> axes{GridAxis{limits[0] / cells[0], horizon[0] + 1},
                                      GridAxis{limits[1] / cells[1], horizon[1] + 1}};
-        PlaneGrid grid(gaps, axes, horizon, false,
+        PlaneGrid grid(gaps, axes, horizon, PlaneGrid::Shifts::removed,
                        std::max(tolerance.at(payoff.last > 2 ? exact.value : 0) / 300, 1e-100), budget);
-        GapSeries series(grid, {&payoff, 1}, gaps.ratio, gaps.first_alike);
-        if (!series.sum(true)) return false;
+        GapSeries series(grid, {&payoff, 1}, gaps.trend, gaps.first_alike);
+        if (!series.sum(FirstTerm::left_out)) return false;
         const double sum = grid.cdf(series.total(0).sum);
         estimates[0] = {exact.value + sum,
                         exact.error + 3 * grid.negligible() + 64 * epsilon * series.total(0).magnitude};

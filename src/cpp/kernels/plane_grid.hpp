@@ -17,7 +17,7 @@ struct GridAxis {
     std::size_t size;
 
     /// Adds `mass` at x to the four points of its Simpson stencil; see `simpson_weights`.
-    void deposit(double x, double mass, double* weights, std::size_t stride = 1) const;
+    void deposit(double x, double mass, double* weights) const;
     /// Cuts at the cell edges, in units of `scale` and less `shift`.
     std::vector<Cut> cuts(double scale, double shift) const;
     /// The weights that integrate a smooth measure on this grid from 0 to point `end`.
@@ -33,9 +33,11 @@ public:
         PerAxis<std::size_t> support{0, 0};
     };
 
-    /// `horizon` is the grid point at which CDFs are read. Gaps keep their shifts only if asked.
-    PlaneGrid(const PlaneGaps& gaps, const PerAxis<GridAxis>& axes, const PerAxis<std::size_t>& horizon,
-              bool with_shifts, double negligible, Budget& budget);
+    enum class Shifts { kept, removed };
+
+    /// `horizon` is the grid point at which CDFs are read.
+    PlaneGrid(const PlaneGaps& gaps, const PerAxis<GridAxis>& axes, const PerAxis<std::size_t>& horizon, Shifts shifts,
+              double negligible, Budget& budget);
 
     Element zero() const { return {std::vector<double>(axes_[0].size * axes_[1].size)}; }
     Element start() const;
@@ -57,7 +59,7 @@ private:
     const PlaneGaps& gaps_;
     const PerAxis<GridAxis> axes_;
     const PerAxis<std::vector<double>> readers_;
-    const bool with_shifts_;
+    const Shifts shifts_;
     const double negligible_;
     Budget& budget_;
     Element gap_;

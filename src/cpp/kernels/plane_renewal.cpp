@@ -27,7 +27,7 @@ public:
     Element all_powers() {
         const Element sum = zero();
         for (std::size_t k = 0; k < size_; k += lanes) {
-            sum.set(k, gap_.at(k) * reciprocal(ComplexVec(Vec(1.0), Vec(0.0)) - gap_.at(k)));
+            sum.set(k, gap_.at(k) * reciprocal(complex_of(1) - gap_.at(k)));
         }
         return sum;
     }
@@ -54,7 +54,7 @@ PlaneGaps::PlaneGaps(JointLife& first_life, JointLife& later_life, const PerAxis
         shrinking = shrinking && (scales[axis].ratio < 1 || std::isinf(limits[axis]));
         first_alike = std::max(first_alike, static_cast<double>(scales[axis].listed.size()));
     }
-    ratio = alike ? 1 : shrinking ? 0.5 : 2;
+    trend = alike ? GapTrend::alike : shrinking ? GapTrend::shrinking : GapTrend::other;
 }
 
 PerAxis<double> PlaneGaps::least_total(double n) const {
@@ -118,23 +118,24 @@ Estimate plane_sum_by_transform(const PlaneGaps& gaps, const PerAxis<double>& li
     const bool probability = !(payoff.last > payoff.first + 1);
     double count = probability ? 1 : std::min(gaps.count_bound(), payoff.last);
     if (std::isinf(count)) count = 1000;
-    const double bound = payoff.largest_price() * count * (payoff.slope != 0 ? 2 * count : 1);
+    const double bound = payoff.largest_price() * payoff.bound_per_price(count);
     const auto sample = [&](const PlaneContour& contour, Budget& work) -> std::optional<PlaneInverse> {
         PlaneTransformAlgebra algebra(gaps, contour, work);
-        GapSeries series(algebra, {&payoff, 1}, gaps.ratio, gaps.first_alike);
-        if (!series.sum(true)) return {};
+        GapSeries series(algebra, {&payoff, 1}, gaps.trend, gaps.first_alike);
+        if (!series.sum(FirstTerm::left_out)) return {};
         PlaneInverse sum =
             contour.invert(series.total(0).sum, 2 + std::sqrt(series.depth()) +
                                                     std::abs(series.total(0).sum.real[0]) / payoff.largest_price());
         sum.estimate.error += series.total(0).omitted;
         return sum;
     };
-    return invert_plane({{gaps.goal(0, limits[0], payoff, tolerance), gaps.goal(1, limits[1], payoff, tolerance)},
-                         exact,
-                         bound,
-                         exact.value != 0 ? exact.value : 0.05 * payoff.largest_price(),
-                         gaps.likely_count(payoff.last)},
-                        tolerance, sample, budget);
+    return invert_plane(
+        {.goals = {gaps.goal(0, limits[0], payoff, tolerance), gaps.goal(1, limits[1], payoff, tolerance)},
+         .exact = exact,
+         .bound = bound,
+         .typical = exact.value != 0 ? exact.value : 0.05 * payoff.largest_price(),
+         .gaps = gaps.likely_count(payoff.last)},
+        tolerance, sample, budget);
 }
 
 bool PlaneRenewal::explodes_in_finite_time() const { return scales_[0].ratio < 1; }
@@ -148,7 +149,8 @@ bool PlaneRenewal::can_explode() const {
 Estimate PlaneRenewal::within(const PerAxis<double>& limits, const Payoff& payoff, double discount_rate, bool,
                               const Accuracy& accuracy) const {
     const PlaneGaps gaps(life_, later_, scales_, limits, discount_rate);
-    if (Region{limits}.empty() || (std::isinf(payoff.first) && gaps.ratio >= 1)) return {};
+    const bool shrinking = gaps.trend == GapTrend::shrinking;
+    if (Region{limits}.empty() || (std::isinf(payoff.first) && !shrinking)) return {};
     const Tolerance& tolerance = accuracy.tolerance;
     Estimate total;
     if (payoff.first == 1) {
@@ -173,11 +175,11 @@ Estimate PlaneRenewal::within(const PerAxis<double>& limits, const Payoff& payof
                                    std::isinf(limits[1]) ? infinity : room[1]};
         const Estimate cdf = solve(gaps, open, {n, n, unit_price}, {}, each, budget);
         total += weight * cdf;
-        const double rest = gaps.ratio < 1 && std::isfinite(payoff.last) ? payoff.last - n : 10;
+        const double rest = shrinking && std::isfinite(payoff.last) ? payoff.last - n : 10;
         if (std::isinf(n) ||
             !(cdf.value * rest * (payoff.largest_price() + payoff.slope * n) > 0.02 * tolerance.at(total.value)))
             break;
-        if (gaps.ratio < 1 && std::isinf(payoff.last) && cdf.value < 2e-9) break;
+        if (shrinking && std::isinf(payoff.last) && cdf.value < 2e-9) break;
     }
     return total;
 }

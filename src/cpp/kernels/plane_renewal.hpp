@@ -37,8 +37,9 @@ struct PlaneGaps {
     const PerAxis<GapScales> scales;
     const PerAxis<double> limits;
     const double discount_rate;
-    /// For `GapSeries`: 1 if later gaps are alike, below 1 if they shrink on every limited axis, else above 1.
-    double ratio, first_alike;
+    /// Gaps are alike if they are on each axis that matters, and shrinking if they are on each limited axis.
+    GapTrend trend;
+    double first_alike;
 };
 
 class PlaneRenewal final : public PlaneProcess {

@@ -16,8 +16,7 @@ Estimate pro_rata_cost(const Lifetime& life, double cover, double price, double 
     // The margin may cancel the rebate, which then needs full precision.
     for (const double rtol : {tolerance.rtol / 4, 0.0}) {
         // The expected rebate fraction is the mean of F over the cover.
-        const Estimate area =
-            integrate_over_time(life, [](double h) { return -std::expm1(-h); }, 0, cover, 0, {rtol, 0});
+        const Estimate area = integrate_over_time(life, [](double h) { return -std::expm1(-h); }, cover, 0, {rtol, 0});
         cost.value = (price * area.value / cover - margin) / ended.value;
         cost.error =
             (price * area.error / cover + 4 * epsilon * std::abs(margin) + std::abs(cost.value) * ended.error) /

@@ -164,7 +164,7 @@ private:
 }  // namespace
 
 void worth_along_usage(const NestedRegions& regions, const Worth& worth, double age, const double* usages,
-                       std::size_t count, double* values, bool less_ramp) {
+                       std::size_t count, double* values) {
     const auto within = [&](Vec usage, const PerAxis<double>& limits) {
         const auto in_age = Vec(age) < limits[0], in_usage = usage < limits[1] || Vec(limits[1]) == infinity;
         return regions.strips ? in_age || in_usage : in_age && in_usage;
@@ -189,7 +189,7 @@ void worth_along_usage(const NestedRegions& regions, const Worth& worth, double 
     for (std::size_t i = 0; i < count; i += lanes) {
         const Vec usage = load(usages + i), by_usage = ramp_down(usage, regions.inner[1], regions.whole[1]);
         Vec rebate = regions.strips ? by_age + by_usage - by_age * by_usage : by_age * by_usage;
-        if (own_rebates != nullptr) rebate = load(own_rebates + i) - (less_ramp ? rebate : Vec(0.0));
+        if (own_rebates != nullptr) rebate = load(own_rebates + i) - (worth.less_ramp ? rebate : Vec(0.0));
         const Vec covered =
             select(within(usage, regions.inner), Vec(worth.inner), fma(rebate, Vec(worth.rebate), Vec(worth.outer)));
         store(values + i, select(within(usage, regions.whole), covered, Vec(worth.outside)));
@@ -214,10 +214,6 @@ Estimate first_failure_worth(JointLife& life, const NestedRegions& regions, cons
         allowed = tolerance.at(total.value);
         if (!(unseen > 0.3 * allowed) || digits == 200 || attempt == 4) return total;
     }
-}
-
-Estimate region_probability(JointLife& life, const Region& region, const Tolerance& tolerance) {
-    return first_failure_worth(life, {region.limits, region.limits, region.strips}, {.inner = 1}, 0, tolerance);
 }
 
 Estimate renewing_worth(JointLife& life, const NestedRegions& regions, const Worth& worth, double renew_inner,

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <functional>
 
 #include "core/kernel.hpp"
 #include "lifetimes/joint_life.hpp"
@@ -29,18 +28,17 @@ struct NestedRegions {
 /// fraction r.
 struct Worth {
     double inner = 0, outer = 0, rebate = 0, outside = 0;
+    /// Whether r is the user's fraction less the ramp.
+    bool less_ramp = false;
 };
 
-/// The worth at one age and `count` usages, in padded arrays. If `less_ramp`, r is the user's fraction less the ramp.
+/// The worth at one age and `count` usages, in padded arrays.
 void worth_along_usage(const NestedRegions& regions, const Worth& worth, double age, const double* usages,
-                       std::size_t count, double* values, bool less_ramp = false);
+                       std::size_t count, double* values);
 
 /// E[exp(-discount_rate T) worth(T, X)], by adaptive quadrature in the age.
 Estimate first_failure_worth(JointLife& life, const NestedRegions& regions, const Worth& worth, double discount_rate,
                              const Tolerance& tolerance);
-
-/// P((T, X) is in the region).
-Estimate region_probability(JointLife& life, const Region& region, const Tolerance& tolerance);
 
 /// The same worth summed over a chain of items, where a failure in the inner or outer region starts a
 /// new warranty with the given probability: E worth / (1 - E renewal).

@@ -130,7 +130,7 @@ private:
             transform.sample({}, gap);
             if (terms_.rebate != 0)
                 transform.sample({last_gap_factor(0, roles[0]), last_gap_factor(1, roles[1])}, last);
-            const ComplexVec one(Vec(1.0), Vec(0.0));
+            const ComplexVec one = complex_of(1);
             for (std::size_t k = 0; k < contour.size(); k += lanes) {
                 const ComplexVec phi = gap.at(k), rebate = last.at(k) * Vec(terms_.rebate);
                 if (std::isinf(n)) {
@@ -146,9 +146,12 @@ private:
             if (budget.exhausted()) return {};
             return contour.invert(last, 4 + std::abs(last.real[0]) / price);
         };
-        return invert_plane(
-            {goals, {}, price * (std::isinf(n) ? gaps.count_bound() : 1), 0.3 * price, gaps.likely_count(n)}, tolerance,
-            sample, budget_);
+        return invert_plane({.goals = goals,
+                             .exact = {},
+                             .bound = price * (std::isinf(n) ? gaps.count_bound() : 1),
+                             .typical = 0.3 * price,
+                             .gaps = gaps.likely_count(n)},
+                            tolerance, sample, budget_);
     }
 
     JointLife& life_;
@@ -197,8 +200,8 @@ Estimate own_rebate_correction(JointLife& life, const ReplaceThenRebate& terms, 
 
         // The replacements within the inner region, then one more gap.
         const double negligible = allowed / (300 * terms.rebate);
-        PlaneGrid small(gaps, inner, horizon, true, negligible, budget),
-            large(gaps, whole, horizon, true, negligible, budget);
+        PlaneGrid small(gaps, inner, horizon, PlaneGrid::Shifts::kept, negligible, budget),
+            large(gaps, whole, horizon, PlaneGrid::Shifts::kept, negligible, budget);
         small.gap(1);
         const PlaneGrid::Element renewals = small.all_powers();
         PlaneGrid::Element exits = large.zero();
@@ -216,8 +219,8 @@ Estimate own_rebate_correction(JointLife& life, const ReplaceThenRebate& terms, 
         nodes[1].resize(padded(count));
         std::vector<double> worths(padded(count)), across(width), down(whole[0].size);
         for (std::size_t i = 0; i < nodes[0].size() && budget.spend(static_cast<double>(30 * count + 5000)); ++i) {
-            worth_along_usage(regions, {.rebate = terms.rebate}, nodes[0][i], nodes[1].data(), count, worths.data(),
-                              true);
+            worth_along_usage(regions, {.rebate = terms.rebate, .less_ramp = true}, nodes[0][i], nodes[1].data(), count,
+                              worths.data());
             std::ranges::fill(across, 0.0);
             for (std::size_t j = 0; j < count; ++j)
                 whole[1].deposit(nodes[1][j], weights[1][j] * worths[j], across.data());

@@ -33,12 +33,17 @@ public:
     /// An upper bound on the expected count; infinite if the gaps shrink for ever.
     double count_bound(double time) const;
     /// The mean of all gaps after n together, if they shrink.
-    double mean_after(double n, double life_mean) const {
-        return life_mean * life_.unit() * scales_.at(n + 1) / (1 - scales_.ratio);
+    double mean_after(double n) const {
+        if (life_mean_ == 0) life_mean_ = life_.mean() * life_.unit();
+        const double next = scales_.at(n + 1);
+        return next == 0 ? 0 : life_mean_ * next / (1 - scales_.ratio);
     }
     /// Whether the term n = 1 of a statistic is left to `first_term`.
     static bool has_exact_first_term(const Statistic& statistic) {
         return statistic.discount_rate == 0 && statistic.payoff().first == 1;
+    }
+    static FirstTerm first_term_in_series(const Statistic& statistic) {
+        return has_exact_first_term(statistic) ? FirstTerm::left_out : FirstTerm::included;
     }
     /// That term at each time, into a padded array; zeros if it is not left out.
     void first_term(const Statistic& statistic, std::span<const double> times, double* values) const;
@@ -50,6 +55,8 @@ private:
 
     const Lifetime& life_;
     const GapScales scales_;
+    /// Found at its first use, since a table needs a quadrature.
+    mutable double life_mean_ = 0;
 };
 
 /// By multiplying Laplace transforms and inverting.

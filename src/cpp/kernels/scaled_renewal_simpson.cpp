@@ -73,10 +73,9 @@ public:
         return std::max(
             {std::abs(a.values[size_ - 1]), std::abs(a.values[size_ - 2]), std::abs(a.values[size_ - grid_margin])});
     }
-    bool vanish_after(double n) {
-        if (life_mean_ == 0) life_mean_ = process_.life().mean();
+    bool vanish_after(double n) const {
         const double unseen_time = std::max(negligible_, epsilon) * std::min(cell_, 1 / discount_rate_);
-        return process_.scales().at(n + 1) == 0 || process_.mean_after(n, life_mean_) < unseen_time;
+        return process_.mean_after(n) < unseen_time;
     }
     double negligible() const { return negligible_; }
     double gaps_to_horizon() const { return process_.count_bound(cell_ * static_cast<double>(size_)); }
@@ -103,7 +102,6 @@ private:
     Budget& budget_;
     Scratch scratch_;
     Element gap_ = zero();
-    double life_mean_ = 0;
 };
 
 /// The coarsest grid worth solving: it must see every ripple that matters, or finer ones could agree without them.
@@ -143,9 +141,9 @@ void evaluate_by_simpson(const ScaledRenewal& process, const Statistic& statisti
         if (cells > max_simpson_cells) return false;
         GridAlgebra grid(process, *latest, static_cast<std::size_t>(cells), statistic.discount_rate, negligible,
                          budget);
-        GapSeries series(grid, std::span(payoffs).first(statistic.payoff_count()), process.scales().ratio,
+        GapSeries series(grid, std::span(payoffs).first(statistic.payoff_count()), process.scales().trend(),
                          process.first_alike());
-        if (!series.sum(ScaledRenewal::has_exact_first_term(statistic))) return false;
+        if (!series.sum(ScaledRenewal::first_term_in_series(statistic))) return false;
         for (std::size_t i = 0; i < times.size(); ++i) {
             const auto moment = [&](std::size_t index) {
                 const auto& total = series.total(index);

@@ -31,13 +31,9 @@ public:
         return sum;
     }
 
-    bool vanish_after(double n) {
-        if (life_mean_ == 0) {
-            life_mean_ = process_.life().mean();
-            const double frequency = (contour_.top_frequency() + contour_.damping) / contour_.horizon + discount_rate_;
-            unseen_time_ = std::exp(-contour_.digits) / frequency;
-        }
-        return process_.scales().at(n + 1) == 0 || process_.mean_after(n, life_mean_) < unseen_time_;
+    bool vanish_after(double n) const {
+        const double frequency = (contour_.top_frequency() + contour_.damping) / contour_.horizon + discount_rate_;
+        return process_.mean_after(n) * frequency < std::exp(-contour_.digits);
     }
     double gaps_to_horizon() const { return process_.count_bound(contour_.horizon); }
 
@@ -47,7 +43,6 @@ private:
     const double discount_rate_;
     GapTransform later_gaps_;
     const Element gap_ = zero(), complement_ = zero();
-    double life_mean_ = 0, unseen_time_ = 0;
 };
 
 class CountTransform final : public Transform {
@@ -94,9 +89,9 @@ public:
 
     bool sample(const Contour& contour, std::span<Spectrum> spectra, Budget& budget) const override {
         TransformAlgebra algebra(process_, contour, statistic_.discount_rate, budget);
-        GapSeries series(algebra, std::span(payoffs_).first(spectra.size()), process_.scales().ratio,
+        GapSeries series(algebra, std::span(payoffs_).first(spectra.size()), process_.scales().trend(),
                          process_.first_alike());
-        if (!series.sum(ScaledRenewal::has_exact_first_term(statistic_))) return false;
+        if (!series.sum(ScaledRenewal::first_term_in_series(statistic_))) return false;
         const double spread = std::min(process_.first().bulk().spread, process_.life().bulk().spread);
         for (std::size_t f = 0; f < spectra.size(); ++f) {
             const auto& total = series.total(f);

@@ -7,7 +7,7 @@
 
 #include "kernels/age_interpolant.hpp"
 #include "kernels/next_failure.hpp"
-#include "kernels/servicing_grid.hpp"
+#include "kernels/threshold_grid.hpp"
 #include "numerics/refine.hpp"
 #include "numerics/vector_math.hpp"
 
@@ -100,7 +100,7 @@ struct Stage {
     }
 };
 
-/// V_n of Strategy 1, by nested quadrature.
+/// Strategy 1 by nested quadrature: the cost after a repair is an integral of the cost with one repair fewer allowed.
 class ThresholdRecursion {
 public:
     ThresholdRecursion(const Stage& stage, double threshold, double cutoff)
@@ -150,7 +150,7 @@ private:
     const double threshold_, cutoff_;
 };
 
-/// G_i of Strategy 2, as a function of the age at the start of interval i.
+/// Strategy 2 from the last interval back. G_i is the cost from the start of interval i on, given the age there.
 class IntervalRecursion {
 public:
     IntervalRecursion(const Stage& stage, std::span<const double> edges) : stage_(stage), edges_(edges) {}

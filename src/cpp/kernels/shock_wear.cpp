@@ -12,7 +12,7 @@ namespace {
 
 /// A shape at which a gamma variable of scale 1 is below x with probability under exp(-digits), by Chernoff's bound.
 double overwhelming_shape(double x, double digits) {
-    double shape = x + std::sqrt(2 * x * digits) + digits;
+    double shape = gamma_upper_bound(x, digits);
     for (int step = 0; step < 4; ++step)
         shape -= (shape * std::log(shape / x) - shape + x - digits) / std::log(shape / x);
     return shape;

@@ -15,7 +15,7 @@ public:
     SpectralAlgebra(std::size_t size, double growth, double negligible, Budget& budget)
         : size_(size), growth_(growth), negligible_(negligible), budget_(budget) {}
 
-    Element zero() { return {scratch_.filled(size_), scratch_.filled(size_)}; }
+    Element zero() { return ComplexArray::zeros(scratch_, size_); }
     Element start() { return {scratch_.filled(size_, 1), scratch_.filled(size_)}; }
 
     void assign(const Element& a, const Element& b) const {

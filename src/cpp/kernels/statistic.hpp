@@ -35,6 +35,14 @@ struct Payoff {
         for (; next < linear_from() && next <= last; ++next) total += weight(next);
         return next > last ? total : total + (last - next + 1) * (weight(next) + weight(last)) / 2;
     }
+    /// The weight of function `index` of a recursion. With a last term the functions are the terms; without one,
+    /// they are the sum of all terms and the sum of (n - 1) times each, and all prices are the same.
+    double weight_of_function(std::size_t index) const {
+        if (std::isfinite(last)) return weight(static_cast<double>(index + 1));
+        return index == 0 ? prices.back() : slope;
+    }
+    /// About the most that the sum can be at a price of 1, if the mean count is at most `count`.
+    double bound_per_price(double count) const { return slope != 0 ? 2 * count * count : count; }
     double largest_price() const {
         return std::abs(*std::max_element(prices.begin(), prices.end(),
                                           [](double a, double b) { return std::abs(a) < std::abs(b); }));

@@ -150,7 +150,7 @@ private:
             return true;
         };
         const std::array breaks{0.0, end_ - cover_};
-        return tabulate_life({sample, false, breaks}, resolution_,
+        return tabulate_life({.sample = sample, .gives_rate = false, .breaks = breaks}, resolution_,
                              std::min(last_hazard_, 3 - std::log(resolution_.tolerance)));
     }
 

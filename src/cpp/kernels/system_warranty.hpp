@@ -14,11 +14,13 @@ struct SystemWarranty {
 
     Account account;
     bool renewing, fatal_is_repaired;
+    /// What the work costs the seller, and what the consumer pays for it after the cover.
     Prices costs, prices;
     /// The end of the consumer's and the profit's account.
     double horizon;
 };
 
+/// The expected total of the chosen account, for one sale.
 Estimate system_warranty_value(const TwoComponentSystem& system, const SystemWarranty& terms, double cover,
                                const Tolerance& tolerance);
 

@@ -87,7 +87,7 @@ std::optional<LifeTable> TwoComponentSystem::tabulate(double reach, double last_
         survival_so_far = std::clamp(alive[0], 0.0, 1.0);
         return !budget.exhausted();
     };
-    return tabulate_life({sample, true, densities->edges}, resolution, last_hazard);
+    return tabulate_life({.sample = sample, .gives_rate = true, .breaks = densities->edges}, resolution, last_hazard);
 }
 
 }  // namespace pywarr::PYWARR_ISA

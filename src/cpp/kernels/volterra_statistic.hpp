@@ -13,12 +13,11 @@ inline Unknowns unknowns_for(const Statistic& statistic) {
     return {statistic.payoff().last, statistic.quantity == Quantity::variance};
 }
 
-/// The Legendre coefficients of sum_n weight(n) y_n. Without a cap, all claims have the same price.
+/// The Legendre coefficients of sum_n weight(n) y_n.
 inline std::vector<double> weighted_terms(const VolterraSolution& solution, const Payoff& payoff) {
     std::vector<double> sum(solution.functions[0].size());
     for (std::size_t index = 0; index < solution.functions.size(); ++index) {
-        const double summed_weight = index == 0 ? payoff.prices.back() : payoff.slope;
-        const double weight = std::isinf(payoff.last) ? summed_weight : payoff.weight(static_cast<double>(index + 1));
+        const double weight = payoff.weight_of_function(index);
         for (std::size_t k = 0; k < sum.size() && weight != 0; ++k) sum[k] += weight * solution.functions[index][k];
     }
     return sum;

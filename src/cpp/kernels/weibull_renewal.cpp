@@ -4,6 +4,7 @@
 #include <array>
 
 #include "core/scratch.hpp"
+#include "numerics/special.hpp"
 #include "numerics/stirling.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -19,7 +20,7 @@ constexpr std::size_t max_series_order = 128, order_step = 8;
         below = select(small, log_of_normal(ends * (ends + 6.0) * ((ends + 10.0) * (ends + 12.0))), below);
         x = select(small, x + 8.0, x);
     }
-    return fms(x - 0.5, log_of_normal(x), x + below) + (stirling_remainder(1.0 / x) + 0.91893853320467274178);
+    return fms(x - 0.5, log_of_normal(x), x + below) + (stirling_remainder(1.0 / x) + log_root_two_pi);
 }
 
 struct Factorials {

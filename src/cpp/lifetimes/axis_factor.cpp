@@ -10,12 +10,11 @@ ComplexVec frequencies_at(const Frequencies& line, std::size_t k) {
     return {Vec(line.damping), ramp(static_cast<double>(k)) * line.step};
 }
 
-/// exp(-s x), or 1 minus it.
-ComplexVec delay_factor(const ComplexVec& s, double x, bool complement) {
+/// 1 - exp(-s x).
+ComplexVec delay_complement(const ComplexVec& s, double x) {
     const auto [sine, versine] = Rotation(s.imag() * (x / (2 * std::numbers::pi)));
     const Vec decay = vexp(-x * s.real());
-    if (complement) return {fma(decay, versine, exp_complement(x * s.real())), decay * sine};
-    return {fnma(decay, versine, decay), -decay * sine};
+    return {fma(decay, versine, exp_complement(x * s.real())), decay * sine};
 }
 
 }  // namespace
@@ -89,7 +88,7 @@ void AxisFactor::tabulate(const double* values, const double* masses, std::size_
     for (std::size_t k = 0; k < stride && width > 0; k += lanes) {
         const ComplexVec s = frequencies_at(line, k), zero(Vec(0.0), Vec(0.0)), one(Vec(1.0), Vec(0.0));
         const ComplexVec if_short = kind == Kind::ramp ? reciprocal(s * Vec(width)) : zero;
-        const ComplexVec if_long = kind == Kind::ramp ? delay_factor(s, width, true) * if_short : one;
+        const ComplexVec if_long = kind == Kind::ramp ? delay_complement(s, width) * if_short : one;
         const double slope = kind == Kind::ramp ? 1 / width : 0;
         for (std::size_t j = 0; j < count; ++j) {
             const bool is_short = gaps[j] < width;
@@ -136,13 +135,13 @@ void AxisFactor::sum(const double* values, const double* masses, std::size_t cou
         store(parts + j, mass);
         at_once += kind == Kind::ramp ? mass * (1.0 - gap / width) : mass;
     }
-    const ComplexArray rising{scratch.filled(line.size), scratch.filled(line.size)};
+    const ComplexArray rising = ComplexArray::zeros(scratch, line.size);
     if (kind == Kind::ramp && short_gaps > 0)
         sum_exponentials<true>(points, parts, padded(short_gaps), line, rising, budget);
     for (std::size_t k = 0; k < line.size; k += lanes) {
         const ComplexVec s = frequencies_at(line, k);
         ComplexVec sum = sums.at(k);
-        if (kind == Kind::ramp) sum = (sum * delay_factor(s, width, true) + rising.at(k)) * reciprocal(s * Vec(width));
+        if (kind == Kind::ramp) sum = (sum * delay_complement(s, width) + rising.at(k)) * reciprocal(s * Vec(width));
         sums.set(k, {sum.real() + reduce_add(at_once), sum.imag()});
     }
 }

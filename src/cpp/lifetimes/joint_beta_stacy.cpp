@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "core/scratch.hpp"
 #include "lifetimes/joint_families.hpp"

@@ -68,8 +68,6 @@ void sum_over_usage(const ProductGrid& grid, std::size_t first, std::size_t coun
     }
 }
 
-ComplexArray take_complex(Scratch& scratch, std::size_t count) { return {scratch.take(count), scratch.take(count)}; }
-
 }  // namespace
 
 void JointTransform::sample(const PerAxis<AxisFactor>& factors, const ComplexArray& transform) {
@@ -114,9 +112,9 @@ void JointTransform::sum_grid(const PerAxis<AxisFactor>& factors, const ComplexA
     in_units[1].scale *= usages.unit;
 
     Scratch scratch;
-    const ComplexArray by_age = take_complex(scratch, batch * padded(age_line.size)),
-                       by_usage = take_complex(scratch, usages.count * width),
-                       slices = take_complex(scratch, batch * width);
+    const ComplexArray by_age = ComplexArray::uninitialised(scratch, batch * padded(age_line.size)),
+                       by_usage = ComplexArray::uninitialised(scratch, usages.count * width),
+                       slices = ComplexArray::uninitialised(scratch, batch * width);
     const double* weights = discounted(in_units[0], ages.values.data(), ages.weights.data(), ages.count, scratch);
     in_units[1].tabulate(usages.values.data(), usages.weights.data(), usages.count, usage_line, by_usage);
     for (std::size_t first = 0; first == 0 || first < ages.count; first += grid_batch) {
@@ -148,8 +146,8 @@ void JointTransform::sum_slices(const PerAxis<AxisFactor>& factors, const Comple
     const std::size_t width = contour_.row_size(), stride = padded(age_line.size);
 
     Scratch scratch;
-    const ComplexArray by_age = take_complex(scratch, slice_batch * stride),
-                       slices = take_complex(scratch, slice_batch * width);
+    const ComplexArray by_age = ComplexArray::uninitialised(scratch, slice_batch * stride),
+                       slices = ComplexArray::uninitialised(scratch, slice_batch * width);
     const double* masses = discounted(factors[0], ages.values.data(), ages.masses.data(), ages.count, scratch);
     const auto sum_slice = [&](std::size_t age, std::size_t row) {
         const LawRule& usages = slicer.usages(ages.variables[age], ages.values[age], usage_cuts, budget_);

@@ -65,15 +65,16 @@ std::vector<double> Lifetime::landmarks(double end) const {
 
 std::unique_ptr<Lifetime> read_lifetime(Arguments& arguments) {
     const Family family = arguments.choice<Family>();
-    const double shape = arguments.number(), scale = arguments.number();
+    // The first is the shape, sigma or location; for a table, the hazard up to which it is trusted.
+    const double first = arguments.number(), scale = arguments.number();
     switch (family) {
-        case Family::weibull: return make_weibull(shape, scale);
-        case Family::gamma: return make_gamma(shape, scale);
-        case Family::lognormal: return make_lognormal(shape, scale);
-        case Family::truncated_normal: return make_truncated_normal(shape, scale);
+        case Family::weibull: return make_weibull(first, scale);
+        case Family::gamma: return make_gamma(first, scale);
+        case Family::lognormal: return make_lognormal(first, scale);
+        case Family::truncated_normal: return make_truncated_normal(first, scale);
         case Family::tabulated: {
             const std::span<const double> edges = arguments.list();
-            return std::make_unique<TabulatedLifetime>(Table(edges, arguments.list()), scale, shape);
+            return std::make_unique<TabulatedLifetime>(Table(edges, arguments.list()), scale, first);
         }
         default: throw std::logic_error("unknown lifetime family");
     }

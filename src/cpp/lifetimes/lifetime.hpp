@@ -38,6 +38,8 @@ constexpr double exponential_bandwidth(double digits) { return 0.64 * digits + 3
 
 enum class LifeFunction { cdf, sf, pdf, hazard, cumulative_hazard, ppf, age_at, mean };
 
+constexpr bool takes_an_age(LifeFunction function) { return function <= LifeFunction::cumulative_hazard; }
+
 /// All ages are in multiples of `unit()`, which is what makes results independent of the user's units.
 /// Arrays are padded to whole SIMD vectors, and the padding is computed too.
 class Lifetime {
@@ -50,6 +52,7 @@ public:
     /// `tilt` is the rate of an exponential weight exp(-tilt age) under which the profile must hold as well.
     virtual Profile profile(double digits, double tilt) const = 0;
     /// age f(age), the density of ln age. Ages under 1e-20 of the typical one may be inexact; `log_ages` never are.
+    /// `log_ages` may be null for a lifetime with `breaks`.
     virtual void log_age_density(const double* ages, const double* log_ages, std::size_t count,
                                  double* densities) const = 0;
     virtual Hazards hazards_at(double age) const = 0;

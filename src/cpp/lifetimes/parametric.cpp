@@ -12,13 +12,8 @@
 namespace pywarr::PYWARR_ISA {
 namespace {
 
-constexpr double log_root_two_pi = 0.91893853320467274178;
-
 /// How far down the left tail must be kept, as -ln probability, when a tilt favours it.
 double left_depth(double digits, double tilt) { return digits + std::min(tilt, 250.0); }
-
-/// A bound on the gamma quantile with upper tail exp(-digits).
-double gamma_upper_bound(double shape, double digits) { return shape + std::sqrt(2 * shape * digits) + digits; }
 
 /// -ln(1 - p), corrected for the rounding of 1 - p.
 Vec minus_log_complement(Vec p) {

@@ -16,9 +16,8 @@ public:
     /// The lifetime's own density is integrated to about exp(-digits).
     Slicer(JointLife& life, double digits);
 
-    JointLife& life() const { return life_; }
     std::span<const double> age_breaks() const { return age_breaks_; }
-    /// The breaks of the law that `life().usage` last returned.
+    /// The breaks of the law that `JointLife::usage` last returned.
     std::span<const double> usage_breaks(const Law& usage);
 
     /// Ages graded towards the one at which a narrow ridge or a singular edge reaches `usage`; none for other lives.

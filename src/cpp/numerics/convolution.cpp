@@ -73,6 +73,25 @@ void convolve(std::span<const double> a, std::span<const double> b, std::span<do
     fft_convolve(a, b, product);
 }
 
+/// Rows laid end to end, with gaps wide enough for their products, make a 1-D convolution.
+void convolve_rows(const Corner& a, const Corner& b, std::size_t width, const std::array<std::size_t, 2>& size,
+                   double* product, Budget& budget) {
+    const std::size_t pitch = a.size[1] + b.size[1] - 1;
+    Scratch scratch;
+    const auto spaced = [&](const Corner& corner) {
+        const std::size_t length = (corner.size[0] - 1) * pitch + corner.size[1];
+        double* line = scratch.filled(length);
+        for (std::size_t row = 0; row < corner.size[0]; ++row)
+            std::copy_n(corner.entries + row * width, corner.size[1], line + row * pitch);
+        return std::span<const double>(line, length);
+    };
+    const std::span<const double> left = spaced(a), right = a.entries == b.entries ? left : spaced(b);
+    const std::size_t length = (size[0] - 1) * pitch + size[1];
+    const std::span<double> line(scratch.take(length), length);
+    convolve(left, right, line, budget);
+    for (std::size_t row = 0; row < size[0]; ++row) std::copy_n(&line[row * pitch], size[1], product + row * width);
+}
+
 void sum_convolution_powers(std::span<const double> w, std::span<double> u, Budget& budget) {
     // Newton's iteration for r = 1 / (1 - w) doubles the number of correct terms each step.
     const std::size_t size = u.size();

@@ -176,7 +176,7 @@ private:
         Scratch scratch;
         std::array<Spectrum, 2> spectra;
         for (std::size_t f = 0; f < functions_; ++f) {
-            spectra[f].values = {scratch.filled(contour.size), scratch.filled(contour.size)};
+            spectra[f].values = ComplexArray::zeros(scratch, contour.size);
         }
         if (!transform_.sample(contour, {spectra.data(), functions_}, budget_)) return false;
 

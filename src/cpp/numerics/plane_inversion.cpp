@@ -72,8 +72,7 @@ PlaneInverse PlaneContour::invert(const ComplexArray& transform, double rounding
     Scratch scratch;
     const std::size_t width = row_size();
     // `columns` collects the inverse in the first variable at each frequency of the second.
-    const ComplexArray across{scratch.filled(width), scratch.filled(width)},
-        columns{scratch.filled(width), scratch.filled(width)};
+    const ComplexArray across = ComplexArray::zeros(scratch, width), columns = ComplexArray::zeros(scratch, width);
     for (std::size_t k = 0; k < axes[1].line.size; ++k) {
         across.real[k] = axes[1].weights[k].real();
         across.imag[k] = axes[1].weights[k].imag();

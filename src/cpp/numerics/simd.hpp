@@ -8,6 +8,7 @@
 #include <xsimd/xsimd.hpp>
 
 #include "core/estimate.hpp"
+#include "core/scratch.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
@@ -48,10 +49,29 @@ void for_each_lane(Mask chosen, Visit visit) {
         visit(static_cast<std::size_t>(std::countr_zero(bits)));
 }
 
+/// sum_i a[i] b[i], for arrays that need no padding.
+inline double dot(const double* a, const double* b, std::size_t count) {
+    Vec sums = 0.0;
+    std::size_t i = 0;
+    for (; i + lanes <= count; i += lanes) sums = fma(load(a + i), load(b + i), sums);
+    double sum = reduce_add(sums);
+    for (; i < count; ++i) sum += a[i] * b[i];
+    return sum;
+}
+
+inline ComplexVec complex_of(double real) { return {Vec(real), Vec(0.0)}; }
+
 /// Complex numbers with the two parts in separate padded arrays.
 struct ComplexArray {
     double* real;
     double* imag;
+
+    static ComplexArray uninitialised(Scratch& scratch, std::size_t count) {
+        return {scratch.take(count), scratch.take(count)};
+    }
+    static ComplexArray zeros(Scratch& scratch, std::size_t count) {
+        return {scratch.filled(count), scratch.filled(count)};
+    }
 
     ComplexVec at(std::size_t index) const { return {load(real + index), load(imag + index)}; }
     void set(std::size_t index, const ComplexVec& value) const {

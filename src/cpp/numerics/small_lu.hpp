@@ -12,8 +12,9 @@
 
 namespace pywarr::PYWARR_ISA {
 
-/// Gauss-Jordan elimination with partial pivoting. Fill the matrix through `at`, `factorise`, then `solve`.
-/// Rows are never exchanged, and each step updates whole columns, so all the work is in SIMD vectors.
+/// Gauss-Jordan elimination with partial pivoting, up to the size `max_gauss_order`. Fill the matrix through `at`,
+/// `factorise`, then `solve`. Rows are never exchanged, and each step updates whole columns, so all the work is in SIMD
+/// vectors.
 class SmallLu {
 public:
     explicit SmallLu(std::size_t size) : size_(size), pitch_(padded(size)) {

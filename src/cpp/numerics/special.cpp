@@ -18,7 +18,6 @@ using Quiet =
                      policies::evaluation_error<policies::ignore_error>,
                      policies::rounding_error<policies::ignore_error>>;
 
-constexpr double log_root_two_pi = 0.91893853320467274178;
 /// Beyond this cumulative hazard the survival probability nears underflow.
 constexpr double far_tail = 600;
 

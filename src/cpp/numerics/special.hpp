@@ -1,7 +1,11 @@
 // Scalar special functions that stay accurate in the far tails. None throws.
 #pragma once
 
+#include <cmath>
+
 namespace pywarr {
+
+inline constexpr double log_root_two_pi = 0.91893853320467274178;
 
 double log_gamma(double x);
 
@@ -11,6 +15,9 @@ double log_gamma_peak(double a);
 /// The regularised incomplete gamma functions P(a, x) and Q(a, x) = 1 - P(a, x).
 double gamma_p(double a, double x);
 double gamma_q(double a, double x);
+
+/// A bound on the gamma quantile with upper tail exp(-digits), and so on a Poisson one too.
+inline double gamma_upper_bound(double shape, double digits) { return shape + std::sqrt(2 * shape * digits) + digits; }
 
 /// x^a e^-x / Gamma(a + 1): the Poisson probability of a, for real a >= 0.
 double poisson_term(double a, double x);

@@ -1,7 +1,6 @@
 #include "numerics/table.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstdint>
 #include <numbers>

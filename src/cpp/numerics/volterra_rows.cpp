@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/scratch.hpp"
+#include "numerics/piecewise.hpp"
 #include "numerics/simd.hpp"
 
 namespace pywarr::PYWARR_ISA {
@@ -160,11 +161,10 @@ bool VolterraRows::settle(const Piece& piece, const Sample& sample, const Contex
         // So short a piece acts as a point mass at s = t.
         const double z = 2 * (piece.t - edge) / panel_width - 1;
         double* target = &entries_[piece.row * width_ + piece.panel * rule_.order - offset_];
-        double previous = 0, current = -std::expm1(-sample.far);
-        for (double m = 0; m < order; ++m, ++target) {
-            *target += current;
-            previous = std::exchange(current, ((2 * m + 1) * z * current - m * previous) / (m + 1));
-        }
+        std::array<double, max_gauss_order> basis;
+        legendre_values(z, rule_.order, basis.data());
+        const double mass = -std::expm1(-sample.far);
+        for (std::size_t m = 0; m < rule_.order; ++m) target[m] += mass * basis[m];
         return false;
     }
     if (!touches_diagonal && piece.width < 1e-14 * piece.gap) return true;
@@ -178,13 +178,8 @@ bool VolterraRows::settle(const Piece& piece, const Sample& sample, const Contex
 
 double VolterraRows::apply(std::size_t row, std::span<const double> coefficients) const {
     const std::size_t end = std::min(coefficients.size(), offset_ + width_);
-    const double* entries = &entries_[row * width_];
-    Vec sums = 0.0;
-    std::size_t k = std::max(offset_, first_live_ * rule_.order);
-    for (; k + lanes <= end; k += lanes) sums = fma(load(entries + (k - offset_)), load(&coefficients[k]), sums);
-    double sum = reduce_add(sums);
-    for (; k < end; ++k) sum += entries[k - offset_] * coefficients[k];
-    return sum;
+    const std::size_t first = std::max(offset_, first_live_ * rule_.order);
+    return first < end ? dot(&entries_[row * width_ + first - offset_], &coefficients[first], end - first) : 0;
 }
 
 }  // namespace pywarr::PYWARR_ISA

@@ -2,7 +2,7 @@
 #include "entry/entries.hpp"
 #include "entry/question.hpp"
 #include "kernels/degree_curve.hpp"
-#include "kernels/servicing_grid.hpp"
+#include "kernels/optimal_servicing.hpp"
 #include "numerics/vector_math.hpp"
 #include "simulation/engine.hpp"
 
@@ -142,12 +142,10 @@ void simulate_scaled_renewal(Arguments& arguments, Times numbers, const Accuracy
 void simulate_virtual_age(Arguments& arguments, Times numbers, const Accuracy&, Results results) {
     const Simulation simulation(arguments, numbers, results);
     const FreeCover terms(arguments);
-    const double q = arguments.number(), kind = arguments.number();
-    const ItemSampler item(arguments, q == 0               ? 0
-                                      : q > 1 && kind == 2 ? infinity
-                                                           : std::max(q, 1.0) * terms.cover.limits[0]);
+    const VirtualAgeRule rule(arguments);
+    const ItemSampler item(arguments, rule.oldest_age(terms.cover.limits[0]));
     simulation.run<FreePaths>(drawing_from(item), [&](FreePaths& paths, const Failures& failures) {
-        paths.age = kind == 1 ? paths.age + q * failures.gap[0] : q * (paths.age + failures.gap[0]);
+        paths.age = rule.kind_one ? paths.age + rule.q * failures.gap[0] : rule.q * (paths.age + failures.gap[0]);
         return terms.meet(paths, failures);
     });
 }

@@ -173,7 +173,7 @@ class BrownProschan(ScheduledPolicy):
 
     def _end_age(self, accuracy: Accuracy) -> Solution:
         window = (self.relative, self.start, self.end, self.p)
-        return run_kernel("window_end_age", (self._cover.age, *self.life._operands(), 1.0, 0.0, 0.0, *window), accuracy)
+        return run_kernel("window_end_age", (self._cover.age, *self.life._operands(), *window), accuracy)
 
 
 @model

@@ -1,29 +1,19 @@
-// The entry point for the log-likelihood of failure records.
+#include "kernels/likelihood.hpp"
+
 #include <array>
 #include <utility>
 
 #include "core/budget.hpp"
-#include "entry/entries.hpp"
-#include "entry/question.hpp"
-#include "lifetimes/lifetime.hpp"
 #include "numerics/vector_math.hpp"
 
-namespace pywarr::PYWARR_ISA::entry {
+namespace pywarr::PYWARR_ISA {
 
-/// Each record is a gap that ends in a failure or is censored. `repairs` holds the type of the repair that
-/// began it, as an index into `degrees`, or -1 for a new item. A failure known only to lie within the last
-/// `windows[i] > 0` of its gap counts by that interval's probability.
-void log_likelihood(Arguments& arguments, Times, const Accuracy&, Results results) {
-    enum class Effect { scales_gaps, kijima_one, kijima_two };
-    const auto life = read_lifetime(arguments);
-    const Effect effect = arguments.choice<Effect>();
-    const auto degrees = arguments.list(), gaps = arguments.list(), failed = arguments.list(),
-               counts = arguments.list();
-    const auto repairs = arguments.list(), windows = arguments.list();
-
+double log_likelihood_of(const Records& records, const Lifetime& life, RepairEffect effect,
+                         std::span<const double> degrees) {
+    const auto [gaps, failed, counts, repairs, windows] = records;
     constexpr std::size_t block = 256;
     std::array<double, block> starts, ages, ends, lengths, units, failures, weights, at_start, at_end, rates;
-    const double new_per_unit = 1 / life->unit();
+    const double new_per_unit = 1 / life.unit();
     double age = 0, per_unit = new_per_unit, previous_gap = 0, total = 0;
     Budget budget;
     for (std::size_t first = 0; first < gaps.size(); first += block) {
@@ -34,10 +24,11 @@ void log_likelihood(Arguments& arguments, Times, const Accuracy&, Results result
             if (repair < 0) {
                 age = 0;
                 per_unit = new_per_unit;
-            } else if (const double degree = degrees[static_cast<unsigned>(repair)]; effect == Effect::scales_gaps) {
+            } else if (const double degree = degrees[static_cast<unsigned>(repair)];
+                       effect == RepairEffect::scales_gaps) {
                 per_unit /= degree;
             } else {
-                age = effect == Effect::kijima_one ? age + degree * previous_gap : degree * (age + previous_gap);
+                age = effect == RepairEffect::kijima_one ? age + degree * previous_gap : degree * (age + previous_gap);
             }
             units[i] = per_unit;
             previous_gap = lengths[i] = gaps[first + i] * per_unit;
@@ -51,9 +42,9 @@ void log_likelihood(Arguments& arguments, Times, const Accuracy&, Results result
         }
         for (std::size_t i = 0, k = first; i < count; ++i, ++k) {
             if (!(windows[k] > 0)) continue;
-            const double before = life->hazards_at((gaps[k] - windows[k]) * units[i]).cumulative;
+            const double before = life.hazards_at((gaps[k] - windows[k]) * units[i]).cumulative;
             total += std::exchange(weights[i], 0) *
-                     (std::log(-std::expm1(before - life->hazards_at(lengths[i]).cumulative)) - before);
+                     (std::log(-std::expm1(before - life.hazards_at(lengths[i]).cumulative)) - before);
         }
         for (std::size_t i = 0; i < count; i += lanes) {
             store(&ends[i], max(load(&starts[i]) + load(&lengths[i]), Vec(1e-300)));
@@ -62,8 +53,8 @@ void log_likelihood(Arguments& arguments, Times, const Accuracy&, Results result
             // A new item's hazard is not used, and a logarithm of 0 takes the slow path.
             store(&ages[i], select(load(&starts[i]) > 0.0, load(&starts[i]), Vec(1.0)));
         }
-        life->hazards(ends.data(), count, at_end.data(), rates.data());
-        if (any_aged) life->hazards(ages.data(), count, at_start.data(), nullptr);
+        life.hazards(ends.data(), count, at_end.data(), rates.data());
+        if (any_aged) life.hazards(ages.data(), count, at_start.data(), nullptr);
         Vec sum = 0.0;
         for (std::size_t i = 0; i < count; i += lanes) {
             const Vec length = load(&lengths[i]), rate = load(&rates[i]), start = load(&starts[i]),
@@ -78,7 +69,7 @@ void log_likelihood(Arguments& arguments, Times, const Accuracy&, Results result
         total += reduce_add(sum);
         budget.spend(20 * block);
     }
-    results[0] = {std::isfinite(total) ? total : -infinity};
+    return std::isfinite(total) ? total : -infinity;
 }
 
-}  // namespace pywarr::PYWARR_ISA::entry
+}  // namespace pywarr::PYWARR_ISA

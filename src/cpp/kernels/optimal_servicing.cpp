@@ -1,0 +1,108 @@
+#include "kernels/optimal_servicing.hpp"
+
+#include <numeric>
+
+#include "core/budget.hpp"
+#include "kernels/servicing_grid.hpp"
+
+namespace pywarr::PYWARR_ISA {
+namespace {
+
+/// Calls `visit(row, advantages)` at each time cover - row step, and returns the tally from new.
+template <class Visit>
+double march_optimal(const Servicing& terms, const RepairCosts* tallied, std::size_t rows, Visit visit) {
+    const std::size_t size = rows + age_margin;
+    const AgeGrid grid(terms, terms.cover / static_cast<double>(rows), size);
+    const auto [minimal, imperfect] = terms.costs;
+    Row value(size), later(size), after(size, imperfect), advantage(size, minimal - imperfect);
+    Row tally(size), later_tally(size), tally_after(size, tallied ? tallied->imperfect : 0);
+    visit(std::size_t{0}, advantage);
+    for (std::size_t i = 1; i <= rows; ++i) {
+        if (i % 64 == 0) poll_cancellation();
+        const std::size_t count = size - i;
+        value.swap(later);
+        tally.swap(later_tally);
+        for (std::size_t k = 0; k < count; ++k) {
+            const ArmedStep& step = grid.steps[k];
+            value[k] = std::min(later[k + 1] + minimal * step.exposure, step(later[k + 1], after[k + 1], after[k + 1]));
+            if (tallied == nullptr) continue;
+            tally[k] = advantage[k + 1] > 0 ? step(later_tally[k + 1], tally_after[k + 1], tally_after[k + 1])
+                                            : later_tally[k + 1] + tallied->minimal * step.exposure;
+        }
+        for (std::size_t k = 0; k < count; ++k) {
+            const ArmedStep& step = grid.steps[k];
+            const double after_now = imperfect + grid.repaired[k](value);
+            value[k] = std::min(later[k + 1] + minimal * step.exposure, step(later[k + 1], after_now, after[k + 1]));
+            after[k] = after_now;
+            const double now = advantage[k] = minimal + value[k] - after_now, then = advantage[k + 1];
+            if ((now > 0) != (then > 0)) {
+                // Switching within the step gains this. Without it, grids that share the nearest node share an error.
+                const double lesser = std::min(std::abs(now), std::abs(then));
+                value[k] -= std::min(step.exposure, 1.0) * lesser * lesser / (2 * std::abs(now - then));
+            }
+            if (tallied == nullptr) continue;
+            // The share of the step in which the imperfect repair is the better.
+            const double share =
+                (now > 0) == (then > 0) ? (now > 0 ? 1 : 0) : std::max(now, then) / std::abs(now - then);
+            const double tally_now = tallied->imperfect + grid.repaired[k](tally);
+            tally[k] = share * step(later_tally[k + 1], tally_now, tally_after[k + 1]) +
+                       (1 - share) * (later_tally[k + 1] + tallied->minimal * step.exposure);
+            tally_after[k] = tally_now;
+        }
+        visit(i, advantage);
+    }
+    return tallied ? tally[0] : value[0];
+}
+
+}  // namespace
+
+Estimate optimal_servicing(const Servicing& terms, const RepairCosts& tallied, const Tolerance& tolerance) {
+    if (terms.cover == 0) return {};
+    const bool is_cost = tallied.minimal == terms.costs.minimal && tallied.imperfect == terms.costs.imperfect;
+    Budget budget;
+    return refine_extrapolated(tolerance, {.erratic = true}, [&](int level) {
+        const double rows = std::ldexp(std::ceil(coarsest_steps(terms, terms.cover)), level);
+        if (!budget.spend(2 * rows * rows)) return unknown.value;
+        return march_optimal(terms, is_cost ? nullptr : &tallied, static_cast<std::size_t>(rows),
+                             [](std::size_t, const Row&) {});
+    });
+}
+
+std::function<bool(double, double)> optimal_repair_rule(const Servicing& terms, std::size_t rows) {
+    std::vector<Row> table;
+    march_optimal(terms, nullptr, rows, [&](std::size_t row, const Row& advantages) {
+        table.emplace_back(advantages.begin(), advantages.end() - static_cast<std::ptrdiff_t>(row));
+    });
+    return [table = std::move(table), rows, step = terms.cover / static_cast<double>(rows)](double time, double age) {
+        const double position = std::max(static_cast<double>(rows) - time / step, 0.0);
+        const std::size_t row = std::min(static_cast<std::size_t>(position), rows - 1);
+        const Stencil stencil(age / step, table[row + 1].size() - 4);
+        return std::lerp(stencil(table[row]), stencil(table[row + 1]), position - static_cast<double>(row)) > 0;
+    };
+}
+
+void imperfect_repair_advantage(const Servicing& terms, std::span<const double> times, std::span<const double> ages,
+                                std::span<Estimate> results) {
+    std::fill(results.begin(), results.end(),
+              Estimate{terms.cover > 0 ? 0 : terms.costs.minimal - terms.costs.imperfect});
+    if (terms.cover == 0) return;
+    const double rows = std::clamp(16 * coarsest_steps(terms, terms.cover), 2000.0, 8000.0);
+    const double steps_per_time = std::floor(rows) / (terms.cover * terms.life.unit());
+    const auto row_of = [&](std::size_t point) {
+        return std::max(std::floor(rows) - times[point] * steps_per_time, 0.0);
+    };
+    std::vector<std::size_t> order(times.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order, {}, row_of);
+    auto open = order.begin();
+    march_optimal(terms, nullptr, static_cast<std::size_t>(rows), [&](std::size_t row, const Row& advantages) {
+        const auto here = static_cast<double>(row);
+        while (open != order.end() && row_of(*open) <= here - 1) ++open;
+        for (auto point = open; point != order.end() && row_of(*point) < here + 1; ++point) {
+            const Stencil stencil(ages[*point] * steps_per_time, advantages.size() - row - 4);
+            results[*point].value += (1 - std::abs(row_of(*point) - here)) * stencil(advantages);
+        }
+    });
+}
+
+}  // namespace pywarr::PYWARR_ISA
