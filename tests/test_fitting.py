@@ -194,3 +194,16 @@ def test_an_event_column_with_an_unusual_name_is_pointed_out():
 def test_a_virtual_age_that_runs_off_is_refused():
     with pytest.raises(ValueError, match="runs off"):
         pw.fit(RECORDS, pw.Kijima, life=pw.Gamma, by_repair=True)
+
+
+@pytest.mark.parametrize(("model", "options"), [(pw.Weibull, {"life": pw.Gamma}), (pw.Renewal, {"kind": 2})])
+def test_an_option_of_another_model_is_reported(model, options):
+    with pytest.warns(pw.FitWarning, match="is ignored"):
+        pw.fit(RECORDS, model, **options)
+
+
+def test_the_command_takes_the_dating_of_returns(tmp_path):
+    path = tmp_path / "chart.csv"
+    path.write_text("ship_month,shipped,Feb,Mar,Apr\nJan,1000,3,5,8\nFeb,1200,,4,6\n", encoding="utf-8")
+    printed = CliRunner().invoke(app, ["fit", str(path), "--returns", "interval"]).stdout
+    assert f"{pw.fit(pw.read_failures(path, returns='interval'), pw.Weibull).aic:.2f}" in printed

@@ -95,3 +95,35 @@ def test_labels_in_another_unicode_form_are_the_same_and_one_nul_is_not_utf_16(t
 def test_labels_stored_as_bytes_are_text():
     frame = pd.DataFrame({"system": [1, 1, 2], "time": [1, 2, 3], "repair": [b"Seal", b"pump", b"seal"]})
     assert pw.read_failures(frame).repair_types == ("pump", "seal")
+
+
+def test_beside_an_age_an_empty_failure_date_is_a_survivor(tmp_path):
+    data = read(tmp_path, "hours,failure date\n120,2023-02-13\n900,\n800,n/a\n")
+    assert data.failed.tolist() == [True, False, False]
+    assert read(tmp_path, "hours,date\n120,2023-02-13\n900,\n").failed.all()
+
+
+def test_a_role_can_be_switched_off(tmp_path):
+    text = "vehicle,time,failed\nvan,5,0\nvan,9,1\n"
+    with pytest.raises(ValueError, match="pass system=None"):
+        read(tmp_path, text)
+    assert not read(tmp_path, text, system=None).has_histories
+
+
+@pytest.mark.parametrize("row", [0, 1])
+def test_a_systems_end_date_may_stand_in_any_of_its_rows(tmp_path, row):
+    ends = ["2023-01-31" if k == row else "" for k in range(2)]
+    text = "serial,sale date,failure date,end date\n1,2023-01-01,2023-01-05,{}\n1,2023-01-01,2023-01-09,{}\n"
+    assert read(tmp_path, text.format(*ends), observed_until="2024-01-01").time.tolist() == [4, 8, 30]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", None])
+def test_a_chart_with_totals_and_repeated_months(tmp_path, suffix):
+    rows = [["Jan", 100, 1, 2, 3, 6], ["Feb", 200, None, 4, 5, 9], ["Total", 300, 1, 6, 8, 15]]
+    source = pd.DataFrame(rows, columns=["ship month", "shipped", "month", "month", "month", "Total"])
+    if suffix:
+        path = tmp_path / f"chart{suffix}"
+        (source.to_csv if suffix == ".csv" else source.to_excel)(path, index=False)
+        source = path
+    data = pw.read_failures(source)
+    np.testing.assert_array_equal([data.time, data.count], [[1, 2, 3, 1, 2, 3, 2], [1, 2, 3, 4, 5, 94, 191]])

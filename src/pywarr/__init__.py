@@ -16,8 +16,8 @@ _NAMES_BY_MODULE = {
     "_decisions.optimize": ["Optimum", "optimize"],
     "_decisions.solve": ["solve"],
     "_embedding": ["get_include"],
-    "_estimate": ["AccuracyWarning", "Estimate", "ExplosionWarning"],
-    "_fitting.fit": ["Fit", "FitWarning", "fit"],
+    "_estimate": ["AccuracyWarning", "Estimate", "ExplosionWarning", "FitWarning"],
+    "_fitting.fit": ["Fit", "fit"],
     "_fitting.records": ["Failures", "read_failures"],
     "_free": ["Free"],
     "_lifetimes.accelerated": ["Accelerated"],
@@ -48,8 +48,8 @@ if TYPE_CHECKING:
     from ._decisions.optimize import Optimum, optimize
     from ._decisions.solve import solve
     from ._embedding import get_include
-    from ._estimate import AccuracyWarning, Estimate, ExplosionWarning
-    from ._fitting.fit import Fit, FitWarning, fit
+    from ._estimate import AccuracyWarning, Estimate, ExplosionWarning, FitWarning
+    from ._fitting.fit import Fit, fit
     from ._fitting.records import Failures, read_failures
     from ._free import Free
     from ._lifetimes.accelerated import Accelerated

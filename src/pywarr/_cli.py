@@ -132,7 +132,8 @@ def fit(
         Path | None, typer.Option(help="Draw the best fits over the records in a .png, .svg or .pdf.")
     ] = None,
     column: Annotated[
-        list[str] | None, typer.Option(help="ROLE=NAME for a column with an unusual name, such as time=Betriebsdauer.")
+        list[str] | None,
+        typer.Option(help="ROLE=NAME for a column with an unusual name, such as time=Dauer; ROLE= for none."),
     ] = None,
     observed_until: Annotated[str | None, typer.Option(help="With dates: when observation ended.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, if the file leaves it in doubt.")] = None,
@@ -140,9 +141,13 @@ def fit(
         bool | None, typer.Option("--day-first/--month-first", help="The order in dates like 01/02/2024.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    returns: Annotated[
+        str, typer.Option(help="In a chart of returns: month_end, or interval for anywhere in the month.")
+    ] = "month_end",
 ) -> None:
     """Fit the likely models to failure records, and rank them."""
     from ._fitting import survey
+    from ._fitting.first_study import study_for
 
     with _one_line_messages():
         if study is not None:
@@ -151,14 +156,18 @@ def fit(
             check_destination(study)
         if plot is not None:
             _check_picture(plot)
-        options: dict[str, Any] = dict(item.partition("=")[::2] for item in column or ())
-        options.update(observed_until=observed_until, decimal=decimal, day_first=day_first, sheet=sheet)
+        options: dict[str, Any] = {
+            role: name or None for role, _, name in (item.partition("=") for item in column or ())
+        }
+        options.update(
+            observed_until=observed_until, decimal=decimal, day_first=day_first, sheet=sheet, returns=returns
+        )
         data = read_failures(records, **options)
         fits, refusals = survey.fit_all(data)
         best = next(iter(fits))
         if study is not None:
             with replacing(study) as draft:
-                draft.write_text(survey.study_for(best, fits[best], data), encoding="utf-8")
+                draft.write_text(study_for(best, fits[best], data), encoding="utf-8")
         if plot is not None:
             from .plot import fits as draw_fits
 

@@ -26,6 +26,11 @@ class ExplosionWarning(UserWarning):
     """Some points have infinitely many failures with positive probability, so their value is ``inf``."""
 
 
+@public
+class FitWarning(UserWarning):
+    """A fit is usable, but something about it should be known."""
+
+
 _COLLECTED: contextvars.ContextVar[list[tuple[str, type[Warning]]] | None] = contextvars.ContextVar(
     "warnings", default=None
 )

@@ -14,7 +14,7 @@ from ._kernel import Accuracy
 from ._model import Model, rules_of
 from ._policies.base import Policy
 from ._processes.base import Process
-from ._text import decode
+from ._text import decode, read_at_most
 from ._validation import COUNT, FINITE, OneOf, describe, require, suggestion
 
 FORMAT_VERSION = 1
@@ -22,6 +22,13 @@ MAX_FILE_BYTES = 64 * 2**20
 MAX_AXIS_VALUES = 10**8
 
 _TOP_LEVEL = ("format", "quantity", "policy", "process", "arguments", "sweep", "scenarios", "accuracy")
+_EXAMPLE_TYPES = {
+    "policy": "StaticRepair",
+    "process": "Kijima",
+    "component": "Kijima",
+    "system": "TwoComponentSystem",
+    "wear": "GammaProcess",
+}
 _SPACING = OneOf("linear", "log")
 
 
@@ -44,16 +51,16 @@ def read_study(path: Path) -> Study:
 
 
 def _read_text(path: Path) -> str:
-    with path.open("rb") as file:
-        content = file.read(MAX_FILE_BYTES + 1)
-    if len(content) > MAX_FILE_BYTES:
+    if (content := read_at_most(path, MAX_FILE_BYTES)) is None:
         raise ValueError(f"a study file may have at most {MAX_FILE_BYTES // 2**20} MB")
     return decode(content)
 
 
 def _study_from(document: dict[str, Any]) -> Study:
     version = document.get("format", FORMAT_VERSION)
-    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+    if type(version) is not int or version < 1:
+        raise ValueError(f"format is {describe(version)}, but must be a whole number, such as {FORMAT_VERSION}")
+    if version > FORMAT_VERSION:
         raise ValueError(f"format is {describe(version)}, but this pywarr reads up to {FORMAT_VERSION}; upgrade it")
     _check_keys(document, _TOP_LEVEL, "the file")
     sections = [name for name in ("policy", "process") if name in document]
@@ -112,7 +119,8 @@ def _model_from(table: Mapping[str, Any], where: str, default: type[Model] | Non
         if cls is None:
             raise ValueError(f"unknown type '{name}' in {where}; {suggestion(name, classes)}")
     if cls is None:
-        raise ValueError(f'{where} needs a type, such as type = "{"StaticRepair" if where == "policy" else "Weibull"}"')
+        example = _EXAMPLE_TYPES.get(where.rpartition(".")[2], "Weibull")
+        raise ValueError(f'{where} needs a type, such as type = "{example}"')
 
     rules = rules_of(cls)
     _check_keys(fields, rules, f"{where} ({cls.__name__})")

@@ -1,6 +1,17 @@
-"""Decoding text files however they were saved."""
+"""Reading files, and decoding text however it was saved."""
 
 import codecs
+from pathlib import Path
+
+
+def read_at_most(path: Path, limit: int) -> bytes | None:
+    """None if there is more. The size is not asked for, since a pipe has none."""
+    blocks, size = [], 0
+    with path.open("rb") as file:
+        while size <= limit and (block := file.read(2**22)):
+            blocks.append(block)
+            size += len(block)
+    return b"".join(blocks) if size <= limit else None
 
 
 def decode(content: bytes) -> str:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ._cover import Cover
 from ._extras import optional_module
 from ._fitting.fit import Fit
+from ._fitting.nonparametric import nonparametric_estimate
 from ._fitting.records import Failures
-from ._fitting.survey import nonparametric_estimate
 from ._policies.servicing import OptimalRepair
 from ._processes.base import Process
 

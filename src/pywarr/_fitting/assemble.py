@@ -9,7 +9,7 @@ import pandas
 
 from . import cells
 from .records import Failures, in_order
-from .sheets import Sheet
+from .sheets import Sheet, dates_tell_failures
 
 
 def records_from(
@@ -17,7 +17,7 @@ def records_from(
 ) -> Failures:
     if sheet.cells.empty:
         raise ValueError("there are no records below the header")
-    if "shipped" in sheet.columns and "ship_month" in sheet.columns:
+    if sheet.is_chart:
         return _from_returns_chart(sheet, decimal, interval)
     column = {role: sheet.cells[label] for role, label in sheet.columns.items()}
     numeric = [role for role in ("time", "after", "count", "usage") if role in column]
@@ -41,6 +41,8 @@ def records_from(
         fields["failed"] = cells.failures(
             column.get("event", column.get("censored")), marks_censoring="event" not in column
         )
+    elif "time" in column and dates_tell_failures(sheet):
+        fields["failed"] = ~cells.is_empty(column["failure_date"])
     systems = _codes(column["system"])[0] if "system" in column else None
     if systems is not None:
         cells.refuse(systems < 0, column["system"], "must name the system")
@@ -74,6 +76,11 @@ def _add_times_from_dates(
     sold, failure, end, until = cells.days(
         [column["sale_date"], column["failure_date"], column.get("end_date", blank), given], day_first
     )
+    if systems is not None:
+        # A system's end date may stand in any of its rows.
+        latest = np.full(size, np.nan)
+        np.fmax.at(latest, systems, end)
+        end = np.where(np.isnan(end), latest[systems], end)
     end = np.where(np.isnan(end), until[0], end)
     cells.refuse(np.isnan(sold), column["sale_date"], "must be a date")
     cells.refuse(failure < sold, column["failure_date"], "must not be before the sale")
@@ -94,6 +101,7 @@ def _add_times_from_dates(
 
     firsts = np.unique(systems, return_index=True)[1]
     cells.refuse(sold != sold[firsts][systems], column["sale_date"], "must be the same in all of a system's rows")
+    np.fmax.at(end, firsts[systems], end.copy())
     open_ended = firsts[~np.isnan(end[firsts]) & (np.bincount(systems, ~fields["failed"]) == 0)]
     closing = {
         "time": (end - sold)[open_ended],

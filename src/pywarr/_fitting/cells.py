@@ -25,6 +25,10 @@ def refuse(bad: Any, column: pandas.Series, rule: str) -> None:
         raise ValueError(f"row {column.index[int(bad.argmax())]}: '{column.name}' {rule}, got {shown}")
 
 
+def is_empty(column: pandas.Series) -> Any:
+    return column.isna().to_numpy() | column.astype("string").str.lower().isin(_MISSING).to_numpy()
+
+
 def _text_cells(column: pandas.Series) -> Any:
     """Which cells hold text; a workbook or a DataFrame may also hold true numbers and dates."""
     if column.dtype == object:
@@ -84,7 +88,7 @@ def numbers(column: pandas.Series, decimal: str) -> FloatArray:
         plain = plain.where(~plain.str.contains(grouping, regex=False), "?").str.replace(",", ".")
     values[is_text] = pandas.to_numeric(plain, errors="coerce").to_numpy(float, na_value=np.nan)
     unread = column[np.isnan(values) & column.notna().to_numpy()]
-    refuse(~unread.astype("string").str.lower().isin(_MISSING), unread, "must be a number")
+    refuse(~is_empty(unread), unread, "must be a number")
     return values
 
 
@@ -113,12 +117,7 @@ def days(columns: list[pandas.Series], day_first: bool | None) -> list[FloatArra
     }
 
     def unread(order: bool) -> list[Any]:
-        return [
-            np.isnan(values)
-            & column.notna().to_numpy()
-            & ~column.astype("string").str.lower().isin(_MISSING).to_numpy()
-            for values, column in zip(readings[order], columns, strict=True)
-        ]
+        return [np.isnan(values) & ~is_empty(column) for values, column in zip(readings[order], columns, strict=True)]
 
     orders = sorted(readings, key=lambda order: sum(bad.sum() for bad in unread(order)))
     for bad, column in zip(unread(orders[0]), columns, strict=True):

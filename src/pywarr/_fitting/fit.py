@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimate import warn
+from .._estimate import FitWarning, warn
 from .._lifetimes.joint import BivariateWeibull
 from .._lifetimes.parametric import Weibull
 from .._model import Model, walk
@@ -15,7 +15,7 @@ from .._processes.renewal import QuasiRenewal, Renewal
 from .._processes.virtual_age import Kijima, MinimalRepair
 from .._public import public
 from .._validation import COUNT, FloatArray, OneOf, describe
-from .likelihoods import LIFE_FORMS, Effect, Gaps, pair_log_likelihood, weibull_pair
+from .likelihoods import LIFE_FORMS, Effect, Gaps, LifeForm, pair_log_likelihood, weibull_pair
 from .maximum import Likelihood, Maximum, climb_together, maximise
 from .records import Failures, read_failures
 
@@ -27,11 +27,6 @@ _NO_PEAK = (
     "the likelihood of a {} has no peak for these records, but rises as a parameter runs off; "
     "try a simpler or another model"
 )
-
-
-@public
-class FitWarning(UserWarning):
-    """A fit is usable, but something about it should be known."""
 
 
 @public
@@ -105,6 +100,10 @@ def fit(data: Any, model: type, *, life: type = Weibull, kind: int = 1, by_repai
             )
     if by_repair and model not in (Kijima, QuasiRenewal):
         raise ValueError("by_repair needs a model with a degree of repair: QuasiRenewal or Kijima")
+    if life is not Weibull and model not in (*processes, life):
+        warn(f"life={life.__name__} is ignored: it is for a process, and the model is {model.__name__}", FitWarning)
+    if kind != 1 and model is not Kijima:
+        warn(f"kind={kind} is ignored: it is for Kijima, and the model is {model.__name__}", FitWarning)
     if not records.failed.any():
         raise ValueError(
             "there are no failures, so no lifetime can be estimated; check that the event column has 1 for a failure"
@@ -184,52 +183,49 @@ def _fit_degree(records: Failures, gaps: Gaps, life: Any, process: Any, kind: in
     form, effect = LIFE_FORMS[life], Effect(kind) if process is Kijima else Effect.SCALES_GAPS
     if process is Kijima and form.shape_name is None:
         raise ValueError("an Exponential life does not age, so q cannot be estimated")
-    grid, count = _SCANNED_Q if process is Kijima else _SCANNED_DEGREES, max(len(types), 1)
+    grid = _SCANNED_Q if process is Kijima else _SCANNED_DEGREES
+    fixed: dict[str, Any] = {"kind": kind} if process is Kijima else {}
 
     def likelihood(parameters: FloatArray) -> FloatArray:
         return gaps.log_likelihood(form, effect, parameters, np.exp(np.clip(parameters[..., form.size :], -700, 700)))
 
     # The likelihood can have several peaks in the degree, so each peak of its profile is climbed.
-    some, degrees = gaps.where(slice(_SCANNED_RECORDS)), np.repeat(grid[:, None, None], count, axis=2)
-    some = some if (some.failed[some.repairs >= 0] == 1).sum() > 200 else gaps
-    starts, profile = climb_together(
-        lambda parameters: some.log_likelihood(form, effect, parameters, degrees),
-        np.tile(gaps.start(form), (len(grid), 1)),
-        12,
-    )
-    repeats, padded = _repeats(gaps), np.pad(profile, 1, constant_values=-np.inf)
+    degrees, repeats = np.repeat(grid[:, None, None], max(len(types), 1), axis=2), _repeats(gaps)
+    starts, profile = _profile(gaps, form, effect, degrees)
+    padded = np.pad(profile, 1, constant_values=-np.inf)
     summits = np.flatnonzero((profile >= padded[:-2]) & (profile >= padded[2:]) & np.isfinite(profile))
     summits = summits[summits > 0] if repeats.any() else summits[profile[summits] > profile.max() - 30]
     peaks = [maximise(likelihood, np.append(starts[k], np.log(degrees[k, 0]))) for k in summits]
-    fixed: dict[str, Any] = {"kind": kind} if process is Kijima else {}
     if repeats.any():
-        peaks = [peak for peak in peaks if peak.covariance is not None]
-        cause = "a second failure at the same time makes the likelihood unbounded as q falls to 0"
-        _refuse_rows(
-            records, repeats & (not peaks), f"{cause}, and it has no other peak; use MinimalRepair, or separate the two"
-        )
-        warn(f"row {records.rows[repeats.argmax()]}: {cause}; this fit is its best local peak", FitWarning)
+        peaks = _local_peaks(records, repeats, peaks)
     best = max(peaks, key=lambda peak: peak.value, default=Maximum(starts[0], -np.inf, None))
 
-    if (
-        process is Kijima
-        and not repeats.any()
-        and best.covariance is None
-        and np.all(best.point[form.size :] < 0)
-        and not by_repair
-    ):
+    runs_to_zero = best.covariance is None and np.all(best.point[form.size :] < 0)
+    if process is Kijima and runs_to_zero and not repeats.any() and not by_repair:
         as_new = _peak_from(lambda parameters: gaps.log_likelihood(form, effect, parameters, np.zeros(1)), starts[0])
         if as_new.value > best.value - 1e-3:
             build = functools.partial(_build_life, life, functools.partial(Kijima, q=0.0, **fixed))
             return _result(records, gaps, as_new, build, "Kijima", on_boundary="q")
-    return _result(
-        records,
-        gaps,
-        best,
-        functools.partial(_build_process, life, process, fixed, by_repair),
-        process.__name__,
-        types=types,
-    )
+    build = functools.partial(_build_process, life, process, fixed, by_repair)
+    return _result(records, gaps, best, build, process.__name__, types=types)
+
+
+def _profile(gaps: Gaps, form: LifeForm, effect: Effect, degrees: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The best life, and its likelihood, at each of ``degrees``; from the first records alone if they are enough."""
+    first = gaps.where(slice(_SCANNED_RECORDS))
+    some = first if (first.failed[first.repairs >= 0] == 1).sum() > 200 else gaps
+    starts = np.tile(gaps.start(form), (len(degrees), 1))
+    return climb_together(lambda parameters: some.log_likelihood(form, effect, parameters, degrees), starts, 12)
+
+
+def _local_peaks(records: Failures, repeats: Any, peaks: list[Maximum]) -> list[Maximum]:
+    """With tied failure times there is no global peak."""
+    local = [peak for peak in peaks if peak.covariance is not None]
+    cause = "a second failure at the same time makes the likelihood unbounded as q falls to 0"
+    remedy = "use MinimalRepair, or separate the two"
+    _refuse_rows(records, repeats & (not local), f"{cause}, and it has no other peak; {remedy}")
+    warn(f"row {records.rows[repeats.argmax()]}: {cause}; this fit is its best local peak", FitWarning)
+    return local
 
 
 def _checked_repair_types(records: Failures, gaps: Gaps) -> tuple[str, ...]:
@@ -251,6 +247,9 @@ def _fit_pair(records: Failures) -> Fit:
         measured & records.failed & (records.usage == 0),
         "a failure at usage 0 has no likelihood; leave the cell empty",
     )
+    if (inexact := measured & ~np.isnan(records.after)).any():
+        row = records.rows[inexact.argmax()]
+        warn(f"row {row}: a failure with a usage counts as at its time, and not within its interval", FitWarning)
     gaps, form, likelihood = Gaps.of(records, by_repair=False), LIFE_FORMS[Weibull], pair_log_likelihood(records)
     by_age, by_usage = (
         gaps.where(records.is_first),

@@ -15,7 +15,7 @@ from .records import Failures
 
 
 class Effect(enum.IntEnum):
-    """What a repair does; mirrors ``Effect`` in ``likelihood.cpp``."""
+    """What a repair does; mirrors ``RepairEffect`` in C++."""
 
     SCALES_GAPS = 0
     KIJIMA_ONE = 1

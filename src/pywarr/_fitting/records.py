@@ -67,7 +67,7 @@ def read_failures(
     day_first: bool | None = None,
     sheet: str | None = None,
     returns: Literal["month_end", "interval"] = "month_end",
-    **columns: str,
+    **columns: str | None,
 ) -> Failures:
     """Read failure records from a CSV file, an Excel workbook or a DataFrame.
 
@@ -90,7 +90,8 @@ def read_failures(
         For a chart of returns by month of shipment: whether a return is dated at its month's end or only within it.
     **columns
         The name of the column for a role, where it is not a usual one: ``time``, ``event`` or ``censored``, ``system``,
-        ``count``, ``usage``, ``repair``, ``after``, ``sale_date``, ``failure_date``, ``end_date``.
+        ``count``, ``usage``, ``repair``, ``after``, ``sale_date``, ``failure_date``, ``end_date``,
+        ``ship_month``, ``shipped``. None keeps a column with a usual name from playing that role.
     """
     import pandas
 
@@ -123,7 +124,10 @@ def in_order(fields: dict[str, Any], systems: Any, repair_types: tuple[str, ...]
         fields["is_first"] = np.append(True, np.diff(systems[order]) != 0)
         if (late := fields["failed"][1:] & ~fields["failed"][:-1] & ~fields["is_first"][1:]).any():
             end, failure = fields["rows"][late.argmax() :][:2]
-            raise ValueError(f"row {failure}: this failure comes after row {end}, which ends that system's observation")
+            raise ValueError(
+                f"row {failure}: this failure comes after row {end}, which ends that system's observation; "
+                "if each row is a unit of its own, pass system=None"
+            )
         # Of several ends of observation, only the last adds anything.
         kept = fields["failed"] | np.append(fields["is_first"][1:], True)
         fields = {name: values[kept] for name, values in fields.items()}

@@ -7,16 +7,15 @@ import unicodedata
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas
 
-from .._estimate import warn
+from .._estimate import FitWarning, warn
 from .._extras import optional_module
-from .._text import decode
+from .._text import decode, read_at_most
 from .._validation import describe, suggestion
-from .fit import FitWarning
 
 MAX_FILE_BYTES = 2**31
 _HEADER_WITHIN = 50
@@ -44,6 +43,10 @@ _NAMES = {
     "shipped": "shipped",
 }
 ROLES = tuple(_NAMES)
+_TOTALS = ("total", "totals", "sum", "grand total", "total returns", "total returned")
+
+Chosen: TypeAlias = Mapping[str, str | None]
+"""The user's name for the column of each role, or None if no column is to play it."""
 
 
 class Sheet(NamedTuple):
@@ -53,23 +56,34 @@ class Sheet(NamedTuple):
     """The label of the column that plays each role."""
     delimiter: str | None = None
 
+    @property
+    def is_chart(self) -> bool:
+        return "shipped" in self.columns and "ship_month" in self.columns
 
-def read_sheet(source: Any, chosen: Mapping[str, str], sheet: str | None) -> Sheet:
-    if isinstance(source, pandas.DataFrame):
-        cells = source.set_axis(list(map(str, source.columns)), axis=1)
-        return _without_empty_rows(Sheet(cells, _roles(list(cells.columns), chosen)))
-    path = Path(source)
-    with path.open("rb") as file:
-        content = file.read(MAX_FILE_BYTES + 1)
-    if len(content) > MAX_FILE_BYTES:
+
+def read_sheet(source: Any, chosen: Chosen, sheet: str | None) -> Sheet:
+    found = _from_frame(source, chosen) if isinstance(source, pandas.DataFrame) else _from_file(source, chosen, sheet)
+    _warn_of_ignored_flags(found)
+    return _without_totals(_tidied(found))
+
+
+def _from_file(path: Any, chosen: Chosen, sheet: str | None) -> Sheet:
+    if (content := read_at_most(Path(path), MAX_FILE_BYTES)) is None:
         raise ValueError(f"a file of records may have at most {MAX_FILE_BYTES // 2**30} GB")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old .xls workbook; save it as .xlsx or .csv")
-    return _without_empty_rows(
-        _from_workbook(content, chosen, sheet)
-        if content.startswith(b"PK\x03\x04")
-        else _from_text(decode(content), chosen)
-    )
+    is_workbook = content.startswith(b"PK\x03\x04")
+    return _from_workbook(content, chosen, sheet) if is_workbook else _from_text(decode(content), chosen)
+
+
+def _from_frame(frame: pandas.DataFrame, chosen: Chosen) -> Sheet:
+    header = list(map(str, frame.columns))
+    return Sheet(frame.set_axis(_distinct(header), axis=1), _roles(header, chosen))
+
+
+def _distinct(header: list[str]) -> list[str]:
+    """Labels that repeat, as months do in a long chart, are numbered by their place."""
+    return [f"{label} {k}" if header.count(label) > 1 else label for k, label in enumerate(header)]
 
 
 def _plain(name: object) -> str:
@@ -78,8 +92,11 @@ def _plain(name: object) -> str:
     return " ".join(re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*?[)\]]", " ", text)).lower().split())
 
 
-def _matches(header: list[str], chosen: Mapping[str, str]) -> dict[str, list[str]]:
-    found = {role: [label for label in header if _plain(label) == _plain(name)] for role, name in chosen.items()}
+def _matches(header: list[str], chosen: Chosen) -> dict[str, list[str]]:
+    found = {
+        role: [label for label in header if name is not None and _plain(label) == _plain(name)]
+        for role, name in chosen.items()
+    }
     taken = {label for labels in found.values() for label in labels}
     for role, names in _NAMES.items():
         if role not in chosen:
@@ -89,18 +106,18 @@ def _matches(header: list[str], chosen: Mapping[str, str]) -> dict[str, list[str
     return found
 
 
-def _is_header(cells: list[str], chosen: Mapping[str, str]) -> bool:
+def _is_header(cells: list[str], chosen: Chosen) -> bool:
     found = _matches(cells, chosen)
     return bool(
         found["time"] or (found["sale_date"] and found["failure_date"]) or (found["ship_month"] and found["shipped"])
     )
 
 
-def _roles(header: list[str], chosen: Mapping[str, str]) -> dict[str, Any]:
+def _roles(header: list[str], chosen: Chosen) -> dict[str, Any]:
     found = _matches(header, chosen)
     for role, labels in found.items():
-        if role in chosen and not labels:
-            raise ValueError(f"there is no column '{chosen[role]}'; {suggestion(chosen[role], header)}")
+        if (name := chosen.get(role)) is not None and not labels:
+            raise ValueError(f"there is no column '{name}'; {suggestion(name, header)}")
         if len(labels) > 1:
             raise ValueError(
                 f"the columns {' and '.join(map(repr, labels))} could each be the {role}; name one with {role}="
@@ -110,7 +127,7 @@ def _roles(header: list[str], chosen: Mapping[str, str]) -> dict[str, Any]:
     return {role: labels[0] for role, labels in found.items() if labels}
 
 
-def _from_text(text: str, chosen: Mapping[str, str]) -> Sheet:
+def _from_text(text: str, chosen: Chosen) -> Sheet:
     lines = text.split("\n", _HEADER_WITHIN)
     candidates = []
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
@@ -123,13 +140,7 @@ def _from_text(text: str, chosen: Mapping[str, str]) -> Sheet:
     columns, rest = _roles(header, chosen), "\n".join(lines[number + 1 :])
     # With a single column, a comma can only be part of a number.
     delimiter = delimiter if len(header) > 1 else ";"
-    names = [
-        *(
-            f"{label} {k}" if label not in columns.values() and header.count(label) > 1 else label
-            for k, label in enumerate(header)
-        ),
-        "\0",
-    ]
+    names = [*_distinct(header), "\0"]
     try:
         options: dict[str, Any] = {
             "dtype": str,
@@ -153,7 +164,7 @@ def _from_text(text: str, chosen: Mapping[str, str]) -> Sheet:
     return Sheet(cells, columns, delimiter)
 
 
-def _best_header(candidates: list[tuple[int, Any, list[str]]], chosen: Mapping[str, str]) -> tuple[int, Any, list[str]]:
+def _best_header(candidates: list[tuple[int, Any, list[str]]], chosen: Chosen) -> tuple[int, Any, list[str]]:
     """The row that names the most columns, so that a title such as "Hours" above it is passed over."""
     if not any(any(header) for _, _, header in candidates):
         raise ValueError("the file is empty")
@@ -167,7 +178,7 @@ def _best_header(candidates: list[tuple[int, Any, list[str]]], chosen: Mapping[s
     )
 
 
-def _from_workbook(content: bytes, chosen: Mapping[str, str], sheet: str | None) -> Sheet:
+def _from_workbook(content: bytes, chosen: Chosen, sheet: str | None) -> Sheet:
     optional_module("openpyxl", "data")
     try:
         sheets = pandas.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object, engine="openpyxl")
@@ -191,13 +202,19 @@ def _from_workbook(content: bytes, chosen: Mapping[str, str], sheet: str | None)
             else "the workbook is empty"
         )
     number, _, header = tables[usable[0]]
-    cells = sheets[usable[0]].iloc[number + 1 :].set_axis(header, axis=1)
+    cells = sheets[usable[0]].iloc[number + 1 :].set_axis(_distinct(header), axis=1)
     return Sheet(cells.set_axis(cells.index + 1), _roles(header, chosen))
+
+
+def dates_tell_failures(sheet: Sheet) -> bool:
+    """Whether an empty failure date marks a survivor. A column called only "date" may date something else."""
+    label = sheet.columns.get("failure_date")
+    return label is not None and _plain(label) != "date" and not sheet.columns.keys() & {"event", "censored"}
 
 
 def _warn_of_ignored_flags(sheet: Sheet) -> None:
     """Without an event column every row is a failure, which is wrong if that column only has an unusual name."""
-    if "time" not in sheet.columns or sheet.columns.keys() & {"event", "censored", "failure_date"}:
+    if "time" not in sheet.columns or sheet.columns.keys() & {"event", "censored"} or dates_tell_failures(sheet):
         return
     for label, column in sheet.cells.items():
         values = {str(value).strip().lower().removesuffix(".0") for value in column.dropna().unique()[:9]} - {""}
@@ -209,8 +226,18 @@ def _warn_of_ignored_flags(sheet: Sheet) -> None:
             )
 
 
-def _without_empty_rows(sheet: Sheet) -> Sheet:
-    _warn_of_ignored_flags(sheet)
+def _without_totals(sheet: Sheet) -> Sheet:
+    """A chart of returns often ends in a column or a row of sums."""
+    if not sheet.is_chart:
+        return sheet
+    months = sheet.cells[sheet.columns["ship_month"]]
+    rows = np.array([_plain(month) not in _TOTALS for month in months], bool)
+    labels = [label for label in sheet.cells if _plain(label) not in _TOTALS or label in sheet.columns.values()]
+    return sheet._replace(cells=sheet.cells.loc[rows, labels])
+
+
+def _tidied(sheet: Sheet) -> Sheet:
+    """The columns in use, with their text stripped and without empty rows."""
 
     def tidy(column: pandas.Series) -> pandas.Series:
         if column.dtype.kind in "fiubM":
@@ -220,7 +247,7 @@ def _without_empty_rows(sheet: Sheet) -> Sheet:
         stripped = column.astype("string").str.strip()
         return stripped.where(stripped != "")
 
-    labels = sheet.cells if "shipped" in sheet.columns else sheet.columns.values()
+    labels = sheet.cells if sheet.is_chart else sheet.columns.values()
     columns = {label: tidy(column) for label, column in sheet.cells.items() if label in labels}
     filled = np.any([pandas.notna(column.array) for column in columns.values()], axis=0)
     cells = pandas.DataFrame(columns, index=sheet.cells.index)

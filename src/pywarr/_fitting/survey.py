@@ -1,6 +1,5 @@
-"""Fitting every likely model to a file, and writing a study for the best."""
+"""Fitting every likely model to a file, and ranking them."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,9 @@ import numpy as np
 from .._estimate import collected_warnings, warn
 from .._lifetimes.joint import BivariateWeibull
 from .._lifetimes.parametric import Exponential, Gamma, Lognormal, Weibull
-from .._model import Model, walk
-from .._processes.base import Process
+from .._model import walk
 from .._processes.renewal import QuasiRenewal, Renewal
 from .._processes.virtual_age import Kijima, MinimalRepair
-from .._study import FORMAT_VERSION
 from .fit import Fit, fit
 from .likelihoods import LIFE_FORMS
 from .records import Failures
@@ -88,47 +85,3 @@ def _parameters_of(fitted: Fit) -> str:
 
 def _rounded(error: float) -> str:
     return "at its limit" if np.isnan(error) else format(float(format(error, ".2g")), "g")
-
-
-def study_for(name: str, fitted: Fit, data: Failures) -> str:
-    """A study of the expected claims by cover length, up to the oldest age observed."""
-    longest, model, by_type = float(f"{data.time.max():.3g}"), fitted.model, []
-    if fitted.repair_types:
-        degree = "q" if isinstance(model, Kijima) else "degree"
-        values = getattr(model, degree).tolist()
-        by_type = [f"# The repairs: {json.dumps(fitted.repair_types)}", f'"process.{degree}" = {values}']
-        model = model._replace({degree: values[0]})
-    is_process = isinstance(model, Process)
-    may_explode = isinstance(model, QuasiRenewal) or (isinstance(model, Kijima) and model.kind == 2 and model.q > 1)
-    most_seen = int(np.diff(np.flatnonzero(np.append(data.is_first, True))).max())
-    lines = [
-        f"# The model is {name}, fitted to {data!r}.",
-        f"format = {FORMAT_VERSION}",
-        "",
-        "[policy]",
-        f'type = "{"FreeRepair" if is_process else "FreeReplacement"}"',
-        f"{'process' if is_process else 'life'} = {_as_toml(model)}",
-        f"cover = {longest!r}",
-        "claim_cost = 1   # With 1, the cost is the expected number of claims.",
-        *([f"max_claims = {max(20, 2 * most_seen)}   # This process can fail without end."] if may_explode else []),
-        "",
-        "[sweep]",
-        f"cover = {{ start = {longest / 10:.6g}, stop = {longest!r}, num = 10 }}",
-        *by_type,
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _as_toml(value: Any) -> str:
-    if not isinstance(value, Model):
-        return repr(value)
-    fields = [f"{name} = {_as_toml(item)}" for name, item in value._fields().items() if item is not None]
-    return f'{{ type = "{type(value).__name__}", {", ".join(fields)} }}'
-
-
-def nonparametric_estimate(data: Failures) -> tuple[Any, Any]:
-    """Ages and, at each, Nelson's mean cumulative count for histories or else the Kaplan-Meier share failed."""
-    ages, positions = np.unique(data.time, return_inverse=True)
-    leaving = np.bincount(positions, data.count * np.append(data.is_first[1:], True), len(ages))
-    rates = np.bincount(positions, data.count * data.failed, len(ages)) / np.cumsum(leaving[::-1])[::-1]
-    return np.append(0, ages), np.append(0, np.cumsum(rates) if data.has_histories else 1 - np.cumprod(1 - rates))
