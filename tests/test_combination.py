@@ -136,3 +136,12 @@ def test_a_rebate_that_no_early_failure_can_reach(index, limit, shape):
     policy = pw.ReplaceThenRebate(life=life, inner=inner, cover=cover, price=1, unit_cost=0)
     simulation = policy.simulate(100_000, seed=0)
     assert_close(policy.expected_cost(), simulation.mean, slack=4 * simulation.std_error)
+
+
+def test_a_rebates_own_optional_argument_is_not_given_the_usage():
+    def cost(rebate):
+        return pw.ReplaceThenRebate(
+            life=LIVES["weibull-2.3"], inner=1, cover=2, rebate=rebate, **PRICES
+        ).expected_cost()
+
+    assert cost(lambda age, share=0.4: share + 0 * age).value == cost(lambda age, usage: 0.4 + usage).value

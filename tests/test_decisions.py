@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import assert_close, reference_rows
 
 import pywarr as pw
@@ -169,3 +170,22 @@ def test_compare_ranks_every_point():
 def test_mistakes_say_what_to_do(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_solve_finds_a_budget_just_above_the_least_cost():
+    life = pw.Weibull(shape=2, scale=3)
+    policy = pw.StaticRepair(life=life, cover=3, degree=pw.Free(0.3, 5), fixed_cost=10, degree_cost=10, max_claims=20)
+    best = pw.optimize(policy)
+    found = pw.solve(policy, [1.00002 * best.cost.value, 1.2 * best.cost.value])
+    np.testing.assert_allclose(found.cost.value / best.cost.value, [1.00002, 1.2], rtol=2e-6)
+    assert np.all(found.decisions["degree"] > best.decisions["degree"])
+
+
+def test_two_lives_may_name_the_same_population_separately():
+    def process(rates):
+        first, later = (pw.Accelerated(life=pw.Weibull(shape=2, scale=3), rate=rate) for rate in rates)
+        return pw.Renewal(first=first, life=later).mean_count(3).value
+
+    assert process([stats.uniform(1, 2), stats.uniform(1, 2)]) == process([stats.uniform(1, 2)] * 2)
+    with pytest.raises(ValueError, match="same rate"):
+        process([stats.uniform(1, 2), stats.uniform(1, 3)])

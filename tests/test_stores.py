@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 import zarr
 from distributed import Client, LocalCluster
+from scipy import stats
 
 import pywarr as pw
 from pywarr._sweeps import sinks
@@ -154,3 +155,31 @@ def test_a_half_finished_store_of_format_one_resumes(tmp_path):
     resumed, fresh = format_one_study(tmp_path / "run.zarr"), format_one_study(None)
     xr.testing.assert_allclose(resumed[["value", "end"]], fresh[["value", "end"]], rtol=1e-3)
     xr.testing.assert_equal(resumed["reason"], fresh["reason"])
+
+
+class Slotted:
+    __slots__ = ("level",)
+
+    def __init__(self, level):
+        self.level = level
+
+    def __call__(self, time):
+        return self.level + 0 * time
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        lambda level: {"degree": lambda time, *, level=level: level + 0 * time},
+        lambda level: {"degree": Slotted(level)},
+        lambda level: {"life": stats.rv_histogram(([1, level], [0, 1, 4]), density=False)()},
+    ],
+)
+def test_a_store_tells_apart_objects_that_look_alike(tmp_path, fields):
+    def run(level):
+        policy = pw.DynamicRepair(**{"life": POLICY.life, "degree": [1.0], **fields(level)}, cover=1, fixed_cost=1)
+        return pw.sweep(policy, {"cover": [0.5]}, store=tmp_path / "run.zarr")
+
+    xr.testing.assert_equal(run(0.9), run(0.9))
+    with pytest.raises(ValueError, match="holds a different study"):
+        run(0.8)

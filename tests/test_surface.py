@@ -7,6 +7,7 @@ import inspect
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import typer
@@ -53,6 +54,11 @@ def test_every_exported_class_goes_by_its_public_path():
     classes = [value for value in map(pw.__getattr__, set(pw.__all__) - {"instruction_set"}) if inspect.isclass(value)]
     assert {kind.__module__ for kind in classes} == {"pywarr"}
     assert set(pw.__all__) <= set(dir(pw))
+
+
+def test_the_version_is_the_one_in_the_metadata():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert pw.__version__ == project["version"]
 
 
 def test_the_import_loads_no_model_until_one_is_used():

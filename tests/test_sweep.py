@@ -101,3 +101,25 @@ def test_progress_is_silent_in_a_pipe_unless_asked(capsys):
     assert capsys.readouterr() == ("", "")
     pw.sweep(POLICY, {"degree": [0.9, 1]}, chunk_size=1, progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+def test_an_empty_cell_is_none_where_a_field_allows_it():
+    results = pw.sweep(POLICY, pd.DataFrame({"max_claims": [1, None, 2], "degree": [1, 1.1, 1]}))
+    uncapped = pw.StaticRepair(life=LIFE, cover=3, degree=1.1, fixed_cost=10)
+    assert results["converged"].all()
+    assert results["value"][1] == pytest.approx(uncapped.expected_cost().value)
+
+
+@pytest.mark.parametrize("make_axes", [dict, pd.DataFrame])
+def test_a_free_value_on_an_axis_gets_a_variable_in_a_store(tmp_path, make_axes):
+    axes = make_axes({"degree": [0.9, pw.Free(choices=[0.8, 1])]})
+    results = pw.sweep(POLICY, axes, store=tmp_path / "run.zarr")
+    np.testing.assert_array_equal(results["best degree"], [np.nan, 1])
+
+
+def test_an_axis_that_drops_a_usage_limit_is_reported():
+    policy = pw.FreeReplacement(
+        life=pw.Downton(mean1=1, mean2=1, corr=0.5), cover=pw.Cover(age=1, usage=1), claim_cost=1
+    )
+    with pytest.warns(UserWarning, match="sweep 'cover.age' to keep it"):
+        pw.sweep(policy, {"cover": [1, 2]})

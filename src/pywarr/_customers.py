@@ -22,9 +22,19 @@ _POINTS_PER_CALL = 2**20
 def usage_rate(model: Model) -> Any:
     """The rate, or its distribution, that all `Accelerated` lives in the model share."""
     first, *others = (value.rate for _, _, value in walk(model) if isinstance(value, Accelerated))
-    if not all(same_value(first, other) for other in others):
+    if not all(_same_rate(first, other) for other in others):
         raise ValueError("all Accelerated lives of one model must have the same rate")
     return first
+
+
+def _same_rate(a: Any, b: Any) -> bool:
+    """SciPy's frozen distributions are equal only to themselves, so they are compared by their quantiles."""
+    if same_value(a, b):
+        return True
+    if not all(is_distribution(rate) and not isinstance(rate, Model) for rate in (a, b)):
+        return False
+    scores = np.linspace(-6, 6, 49)
+    return np.array_equal(rate_at_score(a, scores), rate_at_score(b, scores))
 
 
 def lives_at(model: Model, rate: Any) -> dict[str, Any]:

@@ -141,6 +141,11 @@ class Solution(NamedTuple):
         return Estimate(value=self.value[()], error=self.error[()], converged=self.converged[()])
 
 
+def cause_of_explosion(message: str) -> str:
+    """The warning of `Solution.report` without its count of points."""
+    return message.partition(": ")[2]
+
+
 def run_kernel(
     name: str, operands: tuple[Any, ...], accuracy: Accuracy = _DEFAULT_ACCURACY, callback: Any = None
 ) -> Solution:
@@ -155,6 +160,10 @@ def check_size(shape: Shape) -> Shape:
     if shape and math.prod(shape) > MAX_POINTS:
         raise ValueError(f"the arrays broadcast to shape {shape}, over the limit of {MAX_POINTS:,} points in one call")
     return shape
+
+
+def cap_operand(cap: Any) -> Any:
+    return math.inf if cap is None else cap
 
 
 def stack_last(*columns: ArrayLike) -> Any:

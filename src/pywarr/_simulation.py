@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._cover import Cover
 from ._customers import rate_at_score, usage_rate
 from ._estimate import ExplosionWarning, warn
-from ._kernel import Accuracy, check_size, run_kernel
+from ._kernel import Accuracy, cap_operand, check_size, run_kernel
 from ._lifetimes.accelerated import is_distribution
 from ._model import Model
 from ._public import public
@@ -45,7 +45,7 @@ def free_cover(
     cover: Cover, prices: Any, max_claims: Any = None, discount_rate: Any = 0.0, *, renewing: bool = False
 ) -> tuple[Any, ...]:
     """The operands of ``FreeCover`` in C++. ``prices`` has the price of claims 1, 2, ... along its last axis."""
-    return *limits_of(cover), math.inf if max_claims is None else max_claims, discount_rate, [prices], renewing
+    return *limits_of(cover), cap_operand(max_claims), discount_rate, [prices], renewing
 
 
 @public

@@ -15,6 +15,8 @@ Objective = Callable[[Any, FloatArray, bool], FloatArray]
 _MAX_ITERATIONS = 60
 _ROUGH_ITERATIONS = 3
 _STEP_LENGTHS = np.array([1.0, 0.35])
+_FULL_STEP = 1
+"""Its place among the candidates of a move: the centre, the step at each length, then the stencil."""
 
 
 class Minimum(NamedTuple):
@@ -90,6 +92,28 @@ def _valleys(values: FloatArray, neighbours: Any, most: int) -> tuple[Any, Any]:
     return np.nonzero(wanted)[0], starts[wanted]
 
 
+class _Stencil:
+    """The points around each centre that fix a quadratic: two along each axis, and one for each pair of axes."""
+
+    def __init__(self, centre: FloatArray, spacing: FloatArray) -> None:
+        first = self.first = np.where(centre + spacing <= 1, spacing, -spacing)
+        self.second = np.where((centre - first >= 0) & (centre - first <= 1), -first, 2 * first)
+        axes = self.axes = np.eye(centre.shape[1])
+        rows, columns = self.pairs = np.triu_indices(len(axes), 1)
+        offsets = [first[:, None] * axes, self.second[:, None] * axes, first[:, None] * (axes[rows] + axes[columns])]
+        self.points = np.clip(centre[:, None] + np.concatenate(offsets, axis=1), 0, 1)
+
+    def derivatives(self, rises: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The gradient and the Hessian, from the rise at each point over the centre."""
+        first, second, (rows, columns) = self.first, self.second, self.pairs
+        by_first, by_second, by_both = np.split(rises, [len(self.axes), 2 * len(self.axes)], axis=1)
+        curvature = 2 * (by_first / first - by_second / second) / (first - second)
+        hessian = curvature[:, None] * self.axes
+        mixed = (by_both - by_first[:, rows] - by_first[:, columns]) / (first[:, rows] * first[:, columns])
+        hessian[:, rows, columns] = hessian[:, columns, rows] = mixed
+        return by_first / first - curvature * first / 2, hessian
+
+
 class _Descent:
     """Trust-region Newton steps on a quadratic fitted to a stencil. A stencil point that is better is taken instead,
     so that at a kink or beside an infinite value this falls back to a pattern search.
@@ -131,47 +155,33 @@ class _Descent:
     def _step(self, active: Any) -> Any:
         """Move each active search once, and return which of them should go on."""
         centre, value, spacing = self.points[active], self.values[active], self.spacing[active, None]
-        first = np.where(centre + spacing <= 1, spacing, -spacing)
-        second = np.where((centre - first >= 0) & (centre - first <= 1), -first, 2 * first)
-        axes, (rows, columns) = np.eye(self.dimensions), np.triu_indices(self.dimensions, 1)
-        offsets = [first[:, None] * axes, second[:, None] * axes, first[:, None] * (axes[rows] + axes[columns])]
-        stencil = np.clip(centre[:, None] + np.concatenate(offsets, axis=1), 0, 1)
-        values = self._evaluate(active, stencil)
-
+        stencil = _Stencil(centre, spacing)
+        values = self._evaluate(active, stencil.points)
         smooth: Any = np.isfinite(values).all(axis=1)
-        rise = np.where(smooth[:, None], values - value[:, None], 0)
-        by_first, by_second, by_both = np.split(rise, [self.dimensions, 2 * self.dimensions], axis=1)
-        curvature = 2 * (by_first / first - by_second / second) / (first - second)
-        gradient = by_first / first - curvature * first / 2
-        hessian = curvature[:, None] * axes
-        mixed = (by_both - by_first[:, rows] - by_first[:, columns]) / (first[:, rows] * first[:, columns])
-        hessian[:, rows, columns] = hessian[:, columns, rows] = mixed
+        gradient, hessian = stencil.derivatives(np.where(smooth[:, None], values - value[:, None], 0))
         step = _bounded_newton_step(centre, gradient, hessian, self.trust[active])
         trials = np.clip(centre[:, None] + step[:, None] * _STEP_LENGTHS[:, None], 0, 1)
         expected = -np.einsum("ni,ni->n", step, gradient + np.einsum("nij,nj->ni", hessian, step) / 2)
 
-        candidates = np.concatenate([centre[:, None], trials, stencil], axis=1)
+        candidates = np.concatenate([centre[:, None], trials, stencil.points], axis=1)
         scores = np.concatenate([value[:, None], self._evaluate(active, trials), values], axis=1)
         best, each = scores.argmin(axis=1), np.arange(len(active))
         self.points[active], self.values[active] = candidates[each, best], scores[each, best]
         gain, moved = value - self.values[active], np.abs(self.points[active] - centre).max(axis=1)
-        self.gains[active] = np.maximum(gain, np.where(best == 1, 0, expected))
-        self.trust[active] = np.clip(
-            np.where(
-                best == 1, np.maximum(2.5 * moved, self.trust[active]), np.maximum(1.5 * moved, self.trust[active] / 5)
-            ),
-            1e-9,
-            1,
-        )
-        by_pattern = best > len(_STEP_LENGTHS)
-        self.spacing[active] = np.clip(
-            np.where(by_pattern, 1.5 * moved, np.maximum(moved / 8, spacing[:, 0] / 10)), 1e-9, 0.05
-        )
+        self.gains[active] = np.maximum(gain, np.where(best == _FULL_STEP, 0, expected))
+        self._resize(active, best, moved)
 
         enough = 0.02 * self.rtol * np.abs(value)
         flat = np.abs(values - value[:, None]).max(axis=1) <= enough
         settled = smooth & (self.gains[active] <= enough) & (flat | (spacing[:, 0] < 2e-3))
         return ~settled & (spacing[:, 0] > 2e-9)
+
+    def _resize(self, active: Any, best: Any, moved: FloatArray) -> None:
+        """The trust grows after a full Newton step, and the stencil after a move to one of its own points."""
+        trust, spacing = self.trust[active], self.spacing[active]
+        trust = np.where(best == _FULL_STEP, np.maximum(2.5 * moved, trust), np.maximum(1.5 * moved, trust / 5))
+        spacing = np.where(best > len(_STEP_LENGTHS), 1.5 * moved, np.maximum(moved / 8, spacing / 10))
+        self.trust[active], self.spacing[active] = np.clip(trust, 1e-9, 1), np.clip(spacing, 1e-9, 0.05)
 
     def _promising(self, active: Any, iteration: int) -> Any:
         """Drop a search that has joined a better one, or that gains too slowly ever to catch up."""

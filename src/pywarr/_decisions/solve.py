@@ -12,6 +12,7 @@ from .optimize import Optimum
 from .space import DecisionSpace, cost_of
 
 _SCAN = np.sort(np.concatenate([np.linspace(0, 1, 33), np.geomspace(1e-5, 1e-2, 4)]))
+_ZOOMS = 4
 
 
 def solve(policy: Policy, cost: ArrayLike, **accuracy: Unpack[AccuracyOptions]) -> Optimum:
@@ -34,25 +35,16 @@ def solve(policy: Policy, cost: ArrayLike, **accuracy: Unpack[AccuracyOptions]) 
     budgets, problems = np.broadcast_to(budget, space.shape).ravel(), np.arange(space.size)
     tight = settings._replace(rtol=settings.rtol / 10)
 
-    count = len(space.combinations) if space.discrete else len(_SCAN)
-    steps = np.tile(np.arange(count), space.size)
-    combinations, points = (steps, np.empty((steps.size, 0))) if space.discrete else (0 * steps, _SCAN[steps, None])
-    costs = space.costs(np.repeat(problems, count), combinations, points, tight).reshape(space.size, count)
-    excess = costs - budgets[:, None]
     if space.discrete:
-        _require_reachable((excess <= 0).any(axis=1), space, budgets, costs)
-        filled, decisions = space.filled(
-            np.where(excess <= 0, space.combinations.T, -np.inf).argmax(axis=1), np.empty((space.size, 0))
-        )
+        count = len(space.combinations)
+        steps = np.tile(np.arange(count), space.size)
+        costs = space.costs(np.repeat(problems, count), steps, np.empty((steps.size, 0)), tight).reshape(-1, count)
+        affordable = costs <= budgets[:, None]
+        _require_reachable(affordable.any(axis=1), space, budgets, costs)
+        greatest = np.where(affordable, space.combinations.T, -np.inf).argmax(axis=1)
+        filled, decisions = space.filled(greatest, np.empty((space.size, 0)))
     else:
-        excess[np.abs(excess) <= tight.rtol * np.abs(budgets[:, None])] = 0
-        crosses = np.sign(excess[:, :-1]) * np.sign(excess[:, 1:]) <= 0
-        _require_reachable(crosses.any(axis=1), space, budgets, costs)
-        left = count - 2 - crosses[:, ::-1].argmax(axis=1)
-        shares = np.where(excess[problems, left + 1] == 0, _SCAN[left + 1], _SCAN[left])
-        inside = np.flatnonzero((excess[problems, left] != 0) & (excess[problems, left + 1] != 0))
-        shares[inside] = _roots(space, inside, budgets, _SCAN[left[inside]], _SCAN[left[inside] + 1], tight)
-        filled, decisions = space.filled(0 * problems, shares[:, None])
+        filled, decisions = space.filled(0 * problems, _last_crossings(space, budgets, tight)[:, None])
 
     result = cost_of(filled, settings)
     if space.continuous:
@@ -63,6 +55,35 @@ def solve(policy: Policy, cost: ArrayLike, **accuracy: Unpack[AccuracyOptions]) 
                 "if it explodes there, set max_claims"
             )
     return Optimum(policy=filled, cost=result.report(), decisions=decisions)
+
+
+def _last_crossings(space: DecisionSpace, budgets: Any, accuracy: Accuracy) -> Any:
+    """For each problem, the greatest share of the range at which the cost meets its budget."""
+    problems = open_problems = np.arange(space.size)
+    scans = np.tile(_SCAN, (space.size, 1))
+    costs, extremes = np.empty_like(scans), np.tile([np.inf, -np.inf], (space.size, 1))
+    for _ in range(_ZOOMS):
+        owners = np.repeat(open_problems, len(_SCAN))
+        found = space.costs(owners, 0 * owners, scans[open_problems].reshape(-1, 1), accuracy)
+        costs[open_problems] = found.reshape(-1, len(_SCAN))
+        extremes = np.stack([np.fmin(extremes[:, 0], costs.min(axis=1)), np.fmax(extremes[:, 1], costs.max(axis=1))], 1)
+        excess = costs - budgets[:, None]
+        excess[np.abs(excess) <= accuracy.rtol * np.abs(budgets[:, None])] = 0
+        crosses = np.sign(excess[:, :-1]) * np.sign(excess[:, 1:]) <= 0
+        if not (open_problems := np.flatnonzero(~crosses.any(axis=1))).size:
+            break
+        # The cost may still touch the budget between two scanned points, beside the one that comes nearest.
+        nearest = np.nan_to_num(np.abs(excess[open_problems]), nan=np.inf).argmin(axis=1)
+        ends = (scans[open_problems, np.clip(nearest + side, 0, len(_SCAN) - 1)] for side in (-1, 1))
+        scans[open_problems] = np.linspace(next(ends), next(ends), len(_SCAN), axis=1)
+    _require_reachable(crosses.any(axis=1), space, budgets, extremes)
+
+    left = len(_SCAN) - 2 - crosses[:, ::-1].argmax(axis=1)
+    low, high = scans[problems, left], scans[problems, left + 1]
+    shares = np.where(excess[problems, left + 1] == 0, high, low)
+    inside = np.flatnonzero((excess[problems, left] != 0) & (excess[problems, left + 1] != 0))
+    shares[inside] = _roots(space, inside, budgets, low[inside], high[inside], accuracy)
+    return shares
 
 
 def _roots(space: DecisionSpace, problems: Any, budgets: Any, low: Any, high: Any, accuracy: Accuracy) -> Any:
@@ -87,6 +108,6 @@ def _require_reachable(reachable: Any, space: DecisionSpace, budgets: Any, costs
     where = f" at index {tuple(map(int, np.unravel_index(at, space.shape)))}" if space.shape else ""
     raise ValueError(
         f"no {(space.continuous + space.discrete)[0].name} in its range costs {budgets[at]:g}{where}: "
-        "the costs there run "
-        f"from {costs[at].min():g} to {costs[at].max():g}; widen the Free range or change the budget"
+        f"the costs there run from {costs[at].min():g} to {costs[at].max():g}; "
+        "widen the Free range or change the budget"
     )

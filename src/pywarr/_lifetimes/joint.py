@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._cover import Cover
-from .._kernel import Accuracy, check_size, run_kernel, stack_last
+from .._kernel import Accuracy, Solution, check_size, run_kernel, stack_last
 from .._model import model
 from .._validation import COUNT, NOT_NAN, Numbers, Numeric, Positive, Shape, common_shape, require
 from .base import AnyLifetime, Family, Lifetime, LifetimeRule
@@ -56,10 +56,12 @@ class JointLifetime(AnyLifetime):
 
     def mean(self) -> Any:
         """The expected age and usage at failure, along a new last axis."""
+        self._require_fixed()
         return np.broadcast_to(stack_last(*self._means()), (*self._shape, 2)).copy()
 
     def sample(self, n: int, seed: "int | np.random.Generator | None" = None) -> Any:
         """``n`` random failures for each parameter point, along a new first axis; age and usage along a new last."""
+        self._require_fixed()
         shape = check_size((COUNT.check("n", n), *self._shape))
         return stack_last(*self._draw(np.random.default_rng(seed), shape))
 
@@ -83,9 +85,30 @@ class JointLifetime(AnyLifetime):
 
     def _probability(self, age: ArrayLike, usage: ArrayLike, *, beyond: bool) -> Any:
         age, usage = (np.maximum(limit, 0.0) for limit in self._checked_point(age, usage))
-        worth = (0.0, 0.0, 0.0, 1.0) if beyond else (1.0, 0.0, 0.0, 0.0)
-        operands = (age, usage, beyond, age, usage, *worth, 0.0, 0.0, 0.0, *self._operands())
-        return np.clip(run_kernel("region_worth", operands, _FUNCTION_ACCURACY).report().value, 0, 1)
+        regions = (age, usage, beyond, age, usage)
+        chance = region_worth(regions, self, _FUNCTION_ACCURACY, inner=float(not beyond), outside=float(beyond))
+        return np.clip(chance.report().value, 0, 1)
+
+
+def region_worth(
+    regions: tuple[Any, ...],
+    life: AnyLifetime,
+    accuracy: Accuracy,
+    *,
+    inner: Any = 0.0,
+    outer: Any = 0.0,
+    rebate: Any = 0.0,
+    outside: Any = 0.0,
+    renewals: tuple[Any, Any] = (0.0, 0.0),
+    discount_rate: Any = 0.0,
+    callback: Any = None,
+) -> Solution:
+    """The expected worth of a failure by where it falls, over a chain of renewed warranties; see ``region.hpp``.
+
+    ``regions`` has the whole limits, whether they are strips, and the inner limits.
+    """
+    operands = (*regions, inner, outer, rebate, outside, *renewals, discount_rate, *joint_operands(life))
+    return run_kernel("region_worth", operands, accuracy, callback)
 
 
 def joint_operands(life: AnyLifetime) -> tuple[Any, ...]:

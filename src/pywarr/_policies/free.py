@@ -5,11 +5,11 @@ from typing import Any
 from .._cover import CoverLike
 from .._kernel import Accuracy, Solution, run_kernel, stack_last
 from .._lifetimes.base import AnyLife
-from .._lifetimes.joint import JointLifetime
+from .._lifetimes.joint import JointLifetime, region_worth
 from .._model import model
 from .._processes.base import AnyProcess, Question
 from .._processes.renewal import Renewal
-from .._simulation import Contract, free_cover
+from .._simulation import Contract, free_cover, limits_of
 from .._validation import Cap, Flag, NonNegative
 from .base import Policy
 
@@ -54,11 +54,9 @@ class FreeReplacement(Policy):
 
     def _count(self, discount_rate: Any, accuracy: Accuracy) -> Solution:
         if self.renewing and isinstance(self.life, JointLifetime):
-            cover = self._cover
-            regions = (cover.age, cover.usage, cover.shape == "strips", cover.age, cover.usage)
-            worth, renewal = (1.0, 0.0, 0.0, 0.0), (1.0, 0.0)
-            return run_kernel(
-                "region_worth", (*regions, *worth, *renewal, discount_rate, *self.life._operands()), accuracy
+            regions = (*limits_of(self._cover), self._cover.age, self._cover.usage)
+            return region_worth(
+                regions, self.life, accuracy, inner=1.0, renewals=(1.0, 0.0), discount_rate=discount_rate
             )
         if self.renewing:
             return run_kernel(

@@ -11,7 +11,7 @@ from .._cover import Cover, CoverLike
 from .._estimate import Estimate
 from .._kernel import Accuracy, AccuracyOptions, Solution, run_kernel
 from .._lifetimes.base import AnyLife
-from .._lifetimes.joint import JointLifetime, joint_operands
+from .._lifetimes.joint import JointLifetime, joint_operands, region_worth
 from .._model import model
 from .._processes.base import Quantity, Question
 from .._processes.renewal import Renewal
@@ -25,7 +25,8 @@ from .free import FreeReplacement
 class ProRata(Policy):
     r"""A failure at age :math:`t < W` earns the rebate :math:`S\,(1 - t/W)`.
 
-    With a usage limit :math:`U` the rebate is :math:`S\,(1 - t/W)(1 - x/U)`; see `Combination` for strips.
+    With a 2-D life and a usage limit :math:`U` it is :math:`S\,(1 - t/W)(1 - x/U)`; see `Combination` for strips.
+    With an `Accelerated` life, :math:`W` is each customer's covered time.
     With :math:`G` the expected rebate fraction, the cost is :math:`S G`. If renewing, the buyer puts the
     rebate towards a new item with a new warranty, and the cost, net of the margin on those sales, is
     :math:`(S G - (S - C) F) / (1 - F)`, where :math:`F` is the chance of a claim. That can be negative.
@@ -116,16 +117,14 @@ class TwoRegionPolicy(PolicyWithRemedies):
                 empty, "inner must have the shape 'strips', as the cover does, or limits of 0", inner.age, inner.usage
             )
         self.life._check_cover(inner, "inner")
-        if self.rebate is not None and self._has_customers and _takes_two_arguments(self.rebate):
+        if self.rebate is not None and self._has_customers and _takes_usage(self.rebate):
             raise ValueError("with an Accelerated life the warranty is 1-D, so rebate must be a function of age alone")
 
     def _orderings(self) -> list[list[Any]]:
         return [["inner.age", "cover.age"], ["inner.usage", "cover.usage"]]
 
-    def _run(self, kernel: str, terms: tuple[Any, ...], accuracy: Accuracy) -> Solution:
-        inner, cover = self._inner, self._cover
-        regions = (cover.age, cover.usage, cover.shape == "strips", inner.age, inner.usage)
-        return run_kernel(kernel, (*regions, *terms, *joint_operands(self.life)), accuracy, self._rebate_fractions())
+    def _regions(self) -> tuple[Any, ...]:
+        return *limits_of(self._cover), self._inner.age, self._inner.usage
 
     def _contract_with(self, renew_inner: Any, renew_outer: Any, *, clocks_run_on: bool) -> Contract:
         terms = (self.price, self.unit_cost, renew_inner, renew_outer, clocks_run_on)
@@ -135,7 +134,7 @@ class TwoRegionPolicy(PolicyWithRemedies):
     def _rebate_fractions(self) -> Callable[[FloatArray, FloatArray], FloatArray] | None:
         if (rebate := self.rebate) is None:
             return None
-        takes_usage = isinstance(self.life, JointLifetime) or _takes_two_arguments(rebate)
+        takes_usage = isinstance(self.life, JointLifetime) or _takes_usage(rebate)
 
         def fractions(ages: FloatArray, usages: FloatArray) -> FloatArray:
             values = np.asarray(rebate(ages, usages) if takes_usage else rebate(ages), dtype=np.float64)
@@ -156,14 +155,16 @@ class TwoRegionPolicy(PolicyWithRemedies):
         return fractions
 
 
-def _takes_two_arguments(function: Callable[..., Any]) -> bool:
+def _takes_usage(function: Callable[..., Any]) -> bool:
+    """Whether it takes a second argument. An optional one is the function's own setting, unless it is named usage."""
     try:
-        inspect.signature(function).bind(0, 0)
+        signature = inspect.signature(function)
+        second = signature.parameters[list(signature.bind(0, 0).arguments)[-1]]
     except TypeError:
         return False
     except ValueError:
-        pass
-    return True
+        return True
+    return second.default is second.empty or second.name == "usage"
 
 
 @model
@@ -187,18 +188,22 @@ class ReplaceThenRebate(TwoRegionPolicy):
             )
 
     def _cost(self, accuracy: Accuracy) -> Solution:
-        return self._run("replace_then_rebate", (self.unit_cost, self.price, False), accuracy)
+        return self._worth(self.unit_cost, self.price, accuracy, flat_rebate=False)
 
     def _claims(self, accuracy: Accuracy) -> Solution:
-        return self._run("replace_then_rebate", (1.0, 1.0, True), accuracy)
+        return self._worth(1.0, 1.0, accuracy, flat_rebate=True)
 
     def _remedy(self, name: str, accuracy: Accuracy) -> Solution:
         if name == "replacement":
             return Renewal(life=self.life)._solve(Question(), self._inner, accuracy)
-        return self._run("replace_then_rebate", (0.0, 1.0, True), accuracy)
+        return self._worth(0.0, 1.0, accuracy, flat_rebate=True)
 
     def _contract(self) -> Contract:
         return self._contract_with(1.0, 0.0, clocks_run_on=True)
+
+    def _worth(self, replacement: Any, rebate: Any, accuracy: Accuracy, *, flat_rebate: bool) -> Solution:
+        operands = (*self._regions(), replacement, rebate, flat_rebate, *joint_operands(self.life))
+        return run_kernel("replace_then_rebate", operands, accuracy, self._rebate_fractions())
 
 
 @model
@@ -224,7 +229,7 @@ class Combination(TwoRegionPolicy):
     rebate : callable, optional
         ``rebate(age, usage)`` takes arrays of points in the outer region and returns the rebate as a fraction of the
         price. By default it is :math:`g h`, or :math:`g + h - g h` for strips, where :math:`g` and :math:`h` fall
-        linearly from 1 at the inner limits to 0 at the cover's.
+        linearly from 1 at the inner limits to 0 at the cover's. With a 1-D life it may be ``rebate(age)``.
     """
 
     renew_inner: Probability
@@ -252,4 +257,13 @@ class Combination(TwoRegionPolicy):
         return self._contract_with(self.renew_inner, self.renew_outer, clocks_run_on=False)
 
     def _worth(self, inner: Any, outer: Any, rebate: Any, accuracy: Accuracy) -> Solution:
-        return self._run("region_worth", (inner, outer, rebate, 0.0, self.renew_inner, self.renew_outer, 0.0), accuracy)
+        return region_worth(
+            self._regions(),
+            self.life,
+            accuracy,
+            inner=inner,
+            outer=outer,
+            rebate=rebate,
+            renewals=(self.renew_inner, self.renew_outer),
+            callback=self._rebate_fractions(),
+        )

@@ -2,7 +2,6 @@
 
 import enum
 import itertools
-import math
 from typing import Annotated, Any, ClassVar, Self, Unpack
 
 import numpy as np
@@ -11,17 +10,18 @@ from numpy.typing import ArrayLike
 from .._cover import CoverLike
 from .._customers import covered_time, kink_rate, usage_rate
 from .._estimate import Estimate
-from .._kernel import Accuracy, AccuracyOptions, Solution, run_kernel, stack_last
+from .._kernel import Accuracy, AccuracyOptions, Solution, cap_operand, run_kernel, stack_last
 from .._lifetimes.accelerated import is_distribution
 from .._lifetimes.base import Life
 from .._lifetimes.joint import joint_operands
-from .._model import model
+from .._model import model, rules_of
 from .._simulation import Contract
 from .._validation import (
     NON_NEGATIVE,
     Cap,
     Flag,
     NonNegative,
+    NumberLists,
     Numeric,
     Positive,
     Probability,
@@ -103,11 +103,7 @@ class ScheduledPolicy(ServicingPolicy):
         if self.relative or not self._has_customers or self._cover._free:
             return None
         rate = usage_rate(self)
-        return (
-            None
-            if is_distribution(rate) or not isinstance(rate, float | np.ndarray)
-            else covered_time(self._cover, rate)
-        )
+        return covered_time(self._cover, rate) if isinstance(rate, float | np.ndarray) else None
 
     def _kink_rates(self) -> list[Any]:
         times = [] if self.relative or self._free else self._times()
@@ -116,7 +112,8 @@ class ScheduledPolicy(ServicingPolicy):
     def _customer_changes(self, rate: Any) -> dict[str, Any]:
         changes = super()._customer_changes(rate)
         for name in () if self.relative else self._TIMES:
-            limit = np.expand_dims(changes["cover"], -1) if name == "edges" else changes["cover"]
+            is_list = isinstance(rules_of(type(self))[name], NumberLists)
+            limit = np.expand_dims(changes["cover"], -1) if is_list else changes["cover"]
             changes[name] = np.minimum(getattr(self, name), limit)
         return changes
 
@@ -225,11 +222,11 @@ class ThresholdRepair(ImperfectRepairPolicy, ScheduledPolicy):
     _TIMES = ("threshold", "cutoff")
 
     def _tally(self, minimal: Any, better: Any, accuracy: Accuracy) -> Solution:
-        rule = (self.relative, self.threshold, self.cutoff, math.inf if self.max_repairs is None else self.max_repairs)
+        rule = (self.relative, self.threshold, self.cutoff, cap_operand(self.max_repairs))
         return run_kernel("threshold_repair", (self._cover.age, *self._repairs(minimal, better), *rule), accuracy)
 
     def _contract(self) -> Contract:
-        times, cap = stack_last(self.threshold, self.cutoff), math.inf if self.max_repairs is None else self.max_repairs
+        times, cap = stack_last(self.threshold, self.cutoff), cap_operand(self.max_repairs)
         return self._contract_with(self.age_reduction, _Rule.THRESHOLD, self.relative, times, cap)
 
 

@@ -2,7 +2,6 @@
 
 import enum
 import functools
-import math
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, TypeAlias, Unpack
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._cover import COVER, Cover
 from .._customers import covered_time, kink_rate, lives_at, over_customers, usage_rate
 from .._estimate import Estimate
-from .._kernel import Accuracy, AccuracyOptions, Solution, check_size
+from .._kernel import Accuracy, AccuracyOptions, Solution, cap_operand, check_size
 from .._lifetimes.accelerated import is_distribution
 from .._model import Model
 from .._simulation import Contract, Simulation, SimulationOptions, free_cover, run_simulation
@@ -47,7 +46,7 @@ class Question(NamedTuple):
         return (
             self.quantity,
             self.n,
-            math.inf if self.max_claims is None else self.max_claims,
+            cap_operand(self.max_claims),
             self.discount_rate,
             ONE if self.prices is None else [self.prices],
             0.0 if self.series_tol is None else self.series_tol,

@@ -1,6 +1,5 @@
 """Computing one chunk of a sweep. A point that fails is flagged with its reason, and the rest go on."""
 
-import collections
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -12,6 +11,8 @@ from .._cover import COVER
 from .._decisions.compare import decision_columns
 from .._decisions.optimize import optimize
 from .._estimate import ExplosionWarning, collected_warnings
+from .._free import Free
+from .._kernel import cause_of_explosion
 from .._policies.base import Policy
 from .._validation import InvalidPointsError
 from .plan import Plan
@@ -23,32 +24,39 @@ BLANKS = {"value": math.nan, "error": math.inf, "converged": False}
 class Chunk(NamedTuple):
     variables: dict[str, Any]
     """With ``reason`` only if some point failed."""
-    explosion_message: str | None
+    explosion_cause: str | None
 
     def tally(self) -> tuple[int, int, int]:
         """How many points missed the tolerance, are infinite, and failed."""
         converged = self.variables["converged"]
         failed = int(np.count_nonzero(self.variables["reason"] != "")) if "reason" in self.variables else 0
-        infinite = int(np.count_nonzero(np.isinf(self.variables["value"]) & converged)) if self.explosion_message else 0
+        infinite = int(np.count_nonzero(np.isinf(self.variables["value"]) & converged)) if self.explosion_cause else 0
         return converged.size - int(np.count_nonzero(converged)) - failed, infinite, failed
 
 
 def compute_chunk(plan: Plan) -> Chunk:
     with collected_warnings() as caught:
         variables = _as_broadcast(plan) or _point_by_group(plan)
-    return Chunk(variables, next((message for message, category in caught if category is ExplosionWarning), None))
+    return Chunk(
+        variables, next((cause_of_explosion(message) for message, kind in caught if kind is ExplosionWarning), None)
+    )
 
 
 def variable_names(plan: Plan) -> list[str]:
     """From a call with no points, which raises if the sweep is wrong as a whole and not merely at some points."""
     names, faults = dict.fromkeys(BLANKS), []
     nothing = {axis.path: axis.values[:0] for axis in plan.axes if axis.is_numeric}
-    if not nothing and not plan.model._free:
-        return list(names)
     others = [axis for axis in plan.axes if not axis.is_numeric]
+    free = [
+        k
+        for axis in others
+        for k in itertools.islice((k for k, value in enumerate(axis.values) if _is_free(value)), 50)
+    ]
+    if not nothing and not plan.model._free and not free:
+        return list(names)
     choices = [
         {axis.path: axis.values[min(k, len(axis.values) - 1)] for axis in others}
-        for k in range(min(max((len(axis.values) for axis in others), default=1), 50))
+        for k in sorted({*range(min(max((len(axis.values) for axis in others), default=1), 50)), *free})
     ]
     for chosen in choices:
         try:
@@ -59,6 +67,12 @@ def variable_names(plan: Plan) -> list[str]:
     if len(faults) == len(choices):
         raise faults[0]
     return list(names)
+
+
+def _is_free(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_is_free, value))
+    return type(value) is Free or getattr(value, "_free", False)
 
 
 def blank_variables(names: Any, shape: tuple[int, ...]) -> dict[str, Any]:
@@ -88,7 +102,8 @@ def _call(plan: Plan, changes: Mapping[str, Any]) -> dict[str, Any]:
     elif estimate is None:
         estimate = getattr(subject, plan.quantity)(**keywords)
     # A decision that is also an axis, for some values of that axis, is named apart from it.
-    decisions = {f"best {name}" if name in plan.dimensions else name: value for name, value in decisions.items()}
+    swept = {axis.path for axis in plan.axes}
+    decisions = {f"best {name}" if name in swept else name: value for name, value in decisions.items()}
     return {"value": estimate.value, "error": estimate.error, "converged": estimate.converged, **decisions}
 
 
@@ -96,16 +111,17 @@ def _groups(plan: Plan) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
     """Each selection of points that shares its non-numeric values, and those values."""
     by_dimension = []
     for dimension, size in enumerate(plan.shape):
-        axes = [axis for axis in plan.axes if axis.dimension == dimension and not axis.is_numeric]
-        groups = collections.defaultdict(list)
+        axes = [axis for axis in plan.axes if axis.dimension == dimension and (axis.nan_is_none or not axis.is_numeric)]
+        groups: dict[Any, tuple[list[int], dict[str, Any]]] = {}
         for k in range(size if axes else 0):
-            groups[
-                tuple(value if isinstance(value := axis.values[k], str | bool | int) else id(value) for axis in axes)
-            ].append(k)
-        by_dimension.append(
-            [(np.array(rows), {axis.path: axis.values[rows[0]] for axis in axes}) for rows in groups.values()]
-            or [(np.arange(size), {})]
-        )
+            chosen = {
+                axis.path: None if axis.is_numeric else axis.values[k]
+                for axis in axes
+                if not axis.is_numeric or np.isnan(axis.values[k])
+            }
+            key = tuple((path, value if isinstance(value, str | int) else id(value)) for path, value in chosen.items())
+            groups.setdefault(key, ([], chosen))[0].append(k)
+        by_dimension.append([(np.array(rows), chosen) for rows, chosen in groups.values()] or [(np.arange(size), {})])
     for parts in itertools.product(*by_dimension):
         yield tuple(rows for rows, _ in parts), {path: value for _, chosen in parts for path, value in chosen.items()}
 
@@ -131,7 +147,7 @@ def _point_by_group(plan: Plan) -> dict[str, Any]:
     variables = blank_variables(BLANKS, plan.shape)
 
     def fill(index: tuple[Any, ...], chosen: dict[str, Any]) -> None:
-        for name, values in _call(plan, chosen | _numeric_changes(plan, index)).items():
+        for name, values in _call(plan, _numeric_changes(plan, index) | chosen).items():
             if name not in variables:
                 variables[name] = np.full(plan.shape, math.nan)
             variables[name][index] = values

@@ -14,25 +14,25 @@ from .._model import Model, same_value
 from .plan import Plan
 
 
-def fingerprint(plan: Plan) -> str:
+def fingerprint(plan: Plan, *, detailed: bool = False) -> str:
+    """The detailed one also sees keyword-only defaults, slots, and the values of a frozen distribution."""
     accuracy = plan.accuracy
-    keywords = {name: value for name, value in plan.keywords.items() if name not in accuracy._fields}
     axes = [(axis.path, axis.dimension, axis.values) for axis in plan.axes]
     study = [
         plan.model,
         axes,
         plan.scenario_labels,
         plan.quantity,
-        keywords,
+        plan.fixed_arguments,
         accuracy.rtol,
         accuracy.atol,
         accuracy.method,
     ]
-    return hashlib.sha256(json.dumps(_canonical(study), sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(_canonical(study, detailed), sort_keys=True).encode()).hexdigest()
 
 
-def _canonical(item: Any, depth: int = 0) -> Any:
-    describe = functools.partial(_canonical, depth=depth + 1)
+def _canonical(item: Any, detailed: bool, depth: int = 0) -> Any:
+    describe = functools.partial(_canonical, detailed=detailed, depth=depth + 1)
     if item is None or isinstance(item, bool | str):
         return item
     if isinstance(item, int | float | np.number):
@@ -59,10 +59,12 @@ def _canonical(item: Any, depth: int = 0) -> Any:
         }
         return [type(item).__name__, describe(fields)]
     if hasattr(item, "dist") and hasattr(item, "kwds"):
-        return describe([getattr(item.dist, "name", None), item.args, item.kwds])
+        single = not any(np.ndim(value) for value in (*item.args, *item.kwds.values()))
+        details = [_behaviour_of(item)] if detailed and single else []
+        return describe([getattr(item.dist, "name", None), item.args, item.kwds, *details])
     if hasattr(item, "cdf") or hasattr(item, "sf"):
         return [type(item).__name__, _behaviour_of(item)]
-    return describe(_makeup_of(item))
+    return describe(_makeup_of(item) + (_details_of(item) if detailed else []))
 
 
 def _behaviour_of(distribution: Any) -> Any:
@@ -88,3 +90,13 @@ def _makeup_of(function: Any) -> Any:
         return [type(function).__name__, getattr(function, "__name__", None), getattr(function, "__dict__", None)]
     used = inspect.getclosurevars(function)
     return [function.__code__, function.__defaults__, dict(used.nonlocals), dict(used.globals)]
+
+
+def _details_of(function: Any) -> list[Any]:
+    if inspect.isfunction(function):
+        return [function.__kwdefaults__]
+    if not callable(function):
+        return []
+    own_classes = [kind for kind in type(function).__mro__ if "__slots__" in vars(kind)]
+    slots = [name for kind in own_classes for name, member in vars(kind).items() if inspect.ismemberdescriptor(member)]
+    return [{name: getattr(function, name, None) for name in slots if not name.startswith("__")}]

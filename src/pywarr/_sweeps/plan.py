@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._cover import COVER
-from .._estimate import Estimate
+from .._cover import COVER, Cover
+from .._estimate import Estimate, warn
 from .._kernel import Accuracy
 from .._lifetimes.accelerated import is_distribution
 from .._lifetimes.joint import JointLifetime
-from .._model import Model, rule_at, walk
+from .._model import Model, rule_at, same_value, walk
 from .._policies.base import Policy
 from .._policies.servicing import OptimalRepair
 from .._processes.base import Process
@@ -31,6 +31,8 @@ class Axis(NamedTuple):
     values: Any
     """An array whose first axis is swept, or a list of values that cannot share an array."""
     dimension: int
+    nan_is_none: bool = False
+    """Whether an empty cell of a table stands for None."""
 
     @property
     def is_numeric(self) -> bool:
@@ -62,6 +64,10 @@ class Plan:
         }
         return Accuracy.of(options)
 
+    @property
+    def fixed_arguments(self) -> dict[str, Any]:
+        return {name: value for name, value in self.keywords.items() if name not in Accuracy._fields}
+
     def within(self, block: Block) -> "Plan":
         """The part of the sweep in a block. It holds each axis's own range, never the expanded grid."""
         axes = tuple(axis._replace(values=axis.values[block[axis.dimension]]) for axis in self.axes)
@@ -90,10 +96,8 @@ class Plan:
         parts = [self.model, *(value for _, _, value in walk(self.model))]
         parts += [value for axis in self.axes if not axis.is_numeric for value in axis.values[:100]]
         slow = any(isinstance(part, JointLifetime | TwoComponentSystem | OptimalRepair) for part in parts)
-        quick = all(
-            not hasattr(part, "degree") and not hasattr(part, "q") and not hasattr(part, "repair_cost")
-            for part in parts
-        )
+        repairs = ("degree", "degrees", "q", "repair_cost")
+        quick = not any(hasattr(part, name) for part in parts for name in repairs)
         points = 2**9 if slow else 2**18 if quick else 2**14
         populations = any(hasattr(part, "rate") and is_distribution(part.rate) for part in parts)
         return max(points // (64 if self.model._free else 1) // (64 if populations else 1), 4)
@@ -143,6 +147,7 @@ def make_plan(model: Model, axes: Any, quantity: str, keywords: Mapping[str, Any
         dimensions, shape = [*dimensions, "remedy"], [*shape, len(read[-1].values)]
         required["remedy"] = False
     _check_complete(model, read, quantity, required, keywords)
+    _warn_of_lost_limits(model, read)
     labels = None
     if is_table:
         labels = axes.index.to_numpy() if axes.index.dtype.kind in "iuf" else np.array(list(map(str, axes.index)))
@@ -151,6 +156,19 @@ def make_plan(model: Model, axes: Any, quantity: str, keywords: Mapping[str, Any
     )
     plan.accuracy  # noqa: B018 - checks the keywords
     return plan
+
+
+def _warn_of_lost_limits(model: Model, axes: list[Axis]) -> None:
+    swept = {axis.path for axis in axes}
+    for axis in axes:
+        cover = model._fields().get(axis.path)
+        has_usage_limit = isinstance(cover, Cover) and not same_value(cover.usage, math.inf)
+        if axis.is_numeric and has_usage_limit and f"{axis.path}.usage" not in swept:
+            warn(
+                f"numbers on the axis '{axis.path}' replace the whole cover, so its usage limit is dropped; "
+                f"sweep '{axis.path}.age' to keep it",
+                UserWarning,
+            )
 
 
 def _label(item: Any) -> str:
@@ -203,7 +221,7 @@ def _read_axis(
         raise ValueError(f"the axis '{path}' must be one-dimensional, got shape {array.shape}")
     if strict:
         rule.check(path, array)
-    return Axis(path, array, dimension)
+    return Axis(path, array, dimension, array.ndim == 1 and isinstance(rule, Numbers) and rule.optional)
 
 
 def _check_complete(

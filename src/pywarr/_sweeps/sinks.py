@@ -38,8 +38,7 @@ def _bytes_of(plan: Plan, names: list[str]) -> int:
 def _attributes(plan: Plan) -> dict[str, Any]:
     accuracy = plan.accuracy
     settings = {"rtol": accuracy.rtol, "atol": accuracy.atol, "method": accuracy.method}
-    fixed = {name: value for name, value in plan.keywords.items() if name not in accuracy._fields}
-    arguments = {"arguments": repr(fixed)} if fixed else {}
+    arguments = {"arguments": repr(plan.fixed_arguments)} if plan.fixed_arguments else {}
     return {
         "quantity": plan.quantity,
         "model": repr(plan.model),
@@ -81,7 +80,11 @@ class StoreSink:
 
     def __init__(self, plan: Plan, names: list[str], chunk_size: int | None, path: Path) -> None:
         self._zarr = optional_module("zarr", "cluster")
-        self.plan, self._names, self._path, self._fingerprint = plan, names, path, fingerprint(plan)
+        self.plan, self._names, self._path = plan, names, path
+        self._digests = {
+            "pywarr_store_study": fingerprint(plan),
+            "pywarr_store_details": fingerprint(plan, detailed=True),
+        }
         if not path.exists() or (path.is_dir() and not any(path.iterdir())):
             self._create(Chunks(plan.shape, plan.chunk_shape(chunk_size)))
         self._group = self._open()
@@ -128,7 +131,7 @@ class StoreSink:
                 "fewer values"
             )
         with draft_beside(self._path) as draft:
-            marks = {"pywarr_store_format": STORE_FORMAT, "pywarr_store_study": self._fingerprint}
+            marks = {"pywarr_store_format": STORE_FORMAT, **self._digests}
             group = self._zarr.create_group(draft, zarr_format=3, attributes=_attributes(self.plan) | marks)
             layout = {"shape": self.plan.shape, "chunks": chunks.shape, "dimension_names": self.plan.dimensions}
             for name in self._names:
@@ -153,7 +156,8 @@ class StoreSink:
             raise ValueError(
                 f"{self._path} has store format {group.attrs['pywarr_store_format']}; upgrade pywarr to open it"
             )
-        if group.attrs["pywarr_store_study"] != self._fingerprint:
+        # A store may lack the detailed digest.
+        if any(group.attrs.get(name, digest) != digest for name, digest in self._digests.items()):
             raise ValueError(
                 f"{self._path} holds a different study; it was left as it is, so choose another path or delete it"
             )

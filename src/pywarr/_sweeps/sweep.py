@@ -86,7 +86,7 @@ def sweep(
     with _progress_bar(len(sink.tallies), len(waiting), progress) as advance, contextlib.closing(finished):
         for number, chunk in finished:
             sink.write(number, chunk)
-            explosion = explosion or chunk.explosion_message
+            explosion = explosion or chunk.explosion_cause
             advance()
     _warn_of(sink.tallies.sum(axis=0), math.prod(plan.shape), explosion)
     return sink.dataset()
@@ -139,9 +139,7 @@ def _progress_bar(total: int, waiting: int, wanted: bool | None) -> Iterator[Cal
 def _warn_of(tally: Any, points: int, explosion: str | None) -> None:
     missed, infinite, failed = tally
     if infinite:
-        cause = (
-            explosion.partition(": ")[2] if explosion else "the process explodes; set max_claims to cap the failures"
-        )
+        cause = explosion or "the process explodes; set max_claims to cap the failures"
         warn(f"the result is infinite at {infinite} of {points} points, such as where {cause}", ExplosionWarning)
     troubles = [f"{missed} of {points} points missed the tolerance (see 'converged' and 'error')"] if missed else []
     troubles += [f"{failed} of {points} points failed (see 'reason')"] if failed else []
