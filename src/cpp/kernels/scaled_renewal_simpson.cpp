@@ -12,6 +12,59 @@ constexpr double max_simpson_cells = 1 << 20;
 /// Grid points past the horizon, for interpolating a curve.
 constexpr std::size_t grid_margin = 4;
 
+/// The weights of each gap on each level's grid. Refinement always reaches level 2, so the first two levels take
+/// their moments from that one's.
+class GapWeights {
+public:
+    GapWeights(const ScaledRenewal& process, double horizon, double coarsest, double discount_rate, Budget& budget)
+        : process_(process), horizon_(horizon), coarsest_(coarsest), discount_rate_(discount_rate), budget_(budget) {}
+
+    /// Writes those of gap n, and returns how many there are.
+    std::size_t write(double n, int level, std::span<double> weights) {
+        const auto index = static_cast<std::size_t>(n - 1);
+        Scratch scratch;
+        if (level == 0 && index == shared_.size() && static_cast<double>(kept_.size()) + 8 * coarsest_ < max_kept) {
+            const CellMoments fine = moments(n, 2, 4 * (size_at(0) + 1), scratch), middle = fine.merged(scratch);
+            shared_.push_back({keep(middle, size_at(1)), keep(fine, size_at(2))});
+            return simpson_weights(middle.merged(scratch), weights);
+        }
+        if (level == 0 || level > 2 || index >= shared_.size())
+            return simpson_weights(moments(n, level, weights.size() + 1, scratch), weights);
+        const Kept kept = shared_[index][level == 2];
+        std::copy_n(&kept_[kept.start], kept.size, weights.begin());
+        return kept.size;
+    }
+    std::size_t size_at(int level) const {
+        return static_cast<std::size_t>(std::ldexp(coarsest_, level)) + grid_margin;
+    }
+    double cell_at(int level) const { return horizon_ / std::ldexp(coarsest_, level); }
+
+private:
+    static constexpr double max_kept = 1 << 20;
+    struct Kept {
+        std::size_t start, size;
+    };
+
+    CellMoments moments(double n, int level, std::size_t cells, Scratch& scratch) const {
+        const Lifetime& life = n == 1 ? process_.first() : process_.life();
+        const double unit = life.unit() * process_.scales().at(n);
+        return cell_moments(life, std::min(cell_at(level) / unit, 1e290), discount_rate_ * unit, cells, scratch,
+                            budget_);
+    }
+    Kept keep(const CellMoments& cells, std::size_t most) {
+        const std::size_t start = kept_.size();
+        kept_.resize(start + std::min(most, cells.cells + 4));
+        return {start, simpson_weights(cells, std::span(kept_).subspan(start))};
+    }
+
+    const ScaledRenewal& process_;
+    const double horizon_, coarsest_, discount_rate_;
+    Budget& budget_;
+    /// For each gap, where its weights of levels 1 and 2 lie in `kept_`.
+    std::vector<std::array<Kept, 2>> shared_;
+    std::vector<double> kept_;
+};
+
 /// Distributions as values or weights on a uniform grid; see `GapSeries`.
 ///
 /// F_0 = 1 starts with Simpson's end weights folded in, so every F_n carries the end correction for
@@ -24,11 +77,13 @@ public:
         std::size_t support;
     };
 
-    GridAlgebra(const ScaledRenewal& process, double horizon, std::size_t cells, double discount_rate,
-                double negligible, Budget& budget)
+    GridAlgebra(const ScaledRenewal& process, GapWeights& weights, int level, double discount_rate, double negligible,
+                Budget& budget)
         : process_(process),
-          cell_(horizon / static_cast<double>(cells)),
-          size_(cells + grid_margin),
+          weights_(weights),
+          level_(level),
+          cell_(weights.cell_at(level)),
+          size_(weights.size_at(level)),
           discount_rate_(discount_rate),
           negligible_(negligible),
           budget_(budget) {}
@@ -41,10 +96,7 @@ public:
     }
 
     Element gap(double n) {
-        const Lifetime& life = n == 1 ? process_.first() : process_.life();
-        const double unit = life.unit() * process_.scales().at(n);
-        gap_.support =
-            simpson_weights(life, std::min(cell_ / unit, 1e290), discount_rate_ * unit, {gap_.values, size_}, budget_);
+        gap_.support = weights_.write(n, level_, {gap_.values, size_});
         return gap_;
     }
     Element all_powers() {
@@ -96,6 +148,8 @@ public:
 
 private:
     const ScaledRenewal& process_;
+    GapWeights& weights_;
+    const int level_;
     const double cell_;
     const std::size_t size_;
     const double discount_rate_, negligible_;
@@ -136,11 +190,10 @@ void evaluate_by_simpson(const ScaledRenewal& process, const Statistic& statisti
     const double negligible = std::max(tolerance.at(least_first_term) / 1000, 1e-140);
 
     Budget budget;
+    GapWeights weights(process, *latest, coarsest, statistic.discount_rate, budget);
     refine(tolerance, {.ratio = 16}, results, [&](int level, std::span<Estimate> estimates) {
-        const double cells = std::ldexp(coarsest, level);
-        if (cells > max_simpson_cells) return false;
-        GridAlgebra grid(process, *latest, static_cast<std::size_t>(cells), statistic.discount_rate, negligible,
-                         budget);
+        if (std::ldexp(coarsest, level) > max_simpson_cells) return false;
+        GridAlgebra grid(process, weights, level, statistic.discount_rate, negligible, budget);
         GapSeries series(grid, std::span(payoffs).first(statistic.payoff_count()), process.scales().trend(),
                          process.first_alike());
         if (!series.sum(ScaledRenewal::first_term_in_series(statistic))) return false;
