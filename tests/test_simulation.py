@@ -127,3 +127,28 @@ def test_the_reserve_of_a_poisson_fleet(units):
 )
 def test_a_seed_gives_the_same_histories_in_every_release(policy, claims):
     assert policy.simulate(301, seed=3).claims.sum() == claims
+
+
+@pytest.mark.parametrize(
+    "life",
+    [
+        *(pw.Gamma(shape=shape, scale=3) for shape in (0.02, 0.3, 40, 1e6)),
+        *(pw.Lognormal(sigma=sigma, scale=3) for sigma in (1e-4, 0.5, 2.5)),
+        *(pw.TruncatedNormal(loc=loc, scale=3) for loc in (-100, 1, 3000)),
+    ],
+    ids=repr,
+)
+def test_lives_are_drawn_at_the_same_quantiles_as_an_exponentials(life):
+    """The discount gives away the time of each first failure."""
+
+    def quantiles(drawn):
+        cover = drawn.ppf(1 - 1e-12)
+        policy = pw.FreeRepair(
+            process=pw.Renewal(life=drawn), cover=cover, claim_cost=1, max_claims=1, discount_rate=100 / cover
+        )
+        times = -np.log(policy.simulate(3000, seed=0).costs) * cover / 100
+        return drawn.cdf(times), times > 1e-6 * cover
+
+    (found, resolved), (expected, _) = quantiles(life), quantiles(pw.Exponential(scale=1))
+    assert resolved.sum() > 100
+    np.testing.assert_allclose(found[resolved], expected[resolved], rtol=1e-8)

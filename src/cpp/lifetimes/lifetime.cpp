@@ -5,7 +5,8 @@
 #include "core/scratch.hpp"
 #include "lifetimes/parametric.hpp"
 #include "lifetimes/tabulated.hpp"
-#include "numerics/simd.hpp"
+#include "numerics/lane_packer.hpp"
+#include "numerics/vector_math.hpp"
 
 namespace pywarr::PYWARR_ISA {
 
@@ -17,8 +18,46 @@ void Lifetime::hazards(const double* ages, std::size_t count, double* cumulative
     }
 }
 
+/// Newton's method on ln H against ln age, which is close to a straight line. Each round packs the unsettled values.
 void Lifetime::ages_at(double* values, std::size_t count) const {
-    for (std::size_t i = 0; i < count; ++i) values[i] = age_at(values[i]);
+    Scratch scratch;
+    const auto take_column = [&] { return scratch.take(count + lanes); };
+    double *places = take_column(), *targets = take_column(), *ages = take_column(), *cumulative = take_column(),
+           *rates = take_column();
+    const double power = std::min(bulk_.spread, 2.0);
+    for (std::size_t i = 0; i < count; i += lanes) {
+        const Vec target = select(first_lanes(count - i), load(values + i), Vec(1.0));
+        store(places + i, ramp(static_cast<double>(i)));
+        store(targets + i, target);
+        store(ages + i, bulk_.centre * vexp(clip(power * vlog(target * 1.5), Vec(-30.0), Vec(30.0))));
+    }
+    for (int round = 0; round < 12 && count > 0; ++round) {
+        hazards(ages, count, cumulative, rates);
+        std::size_t open = 0;
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Vec age = load(ages + i), hazard = load(cumulative + i), target = load(targets + i),
+                      place = load(places + i);
+            const Vec gap = vlog(target / hazard), step = gap * hazard / (age * load(rates + i));
+            const Mask real = first_lanes(count - i), usable = abs(step) < infinity;
+            const Vec next = age * vexp(select(usable, clip(step, Vec(-3.0), Vec(3.0)), Vec(0.0)));
+            // The error left is about the square of the step.
+            const Mask settled = abs(step) < 1e-8 && abs(gap) < 1e-7;
+            const Lanes nexts = lanes_of(next);
+            const auto value_of = [&](std::size_t lane) -> double& {
+                return values[static_cast<std::ptrdiff_t>(places[i + lane])];
+            };
+            for_each_lane(real && settled, [&](std::size_t lane) { value_of(lane) = nexts[lane]; });
+            for_each_lane(real && !usable, [&](std::size_t lane) { value_of(lane) = age_at(targets[i + lane]); });
+            const LanePacker going_on(real && usable && !settled);
+            going_on.append(places + open, place);
+            going_on.append(targets + open, target);
+            going_on.append(ages + open, next);
+            open += going_on.count();
+        }
+        count = open;
+        store(ages + count, Vec(bulk_.centre));
+    }
+    for (std::size_t i = 0; i < count; ++i) values[static_cast<std::ptrdiff_t>(places[i])] = age_at(targets[i]);
 }
 
 double Lifetime::function_at(LifeFunction function, double point) const {
