@@ -135,3 +135,12 @@ def test_a_discount_rate_of_minus_zero_is_no_discount():
     assert_close(
         pw.FreeRepair(process=process, cover=3, claim_cost=1, discount_rate=-0.0).expected_cost(), process.mean_count(3)
     )
+
+
+@pytest.mark.parametrize(
+    ("sigma", "cover", "q", "rtol"), [(0.3037375, 0.1794896, 0.4800465, 1e-6), (0.1955798, 0.3430386, 0.7916546, 1e-9)]
+)
+def test_kind_two_far_down_a_steep_left_tail(sigma, cover, q, rtol):
+    """A second failure has a chance under 1e-18."""
+    life = pw.Lognormal(sigma=sigma, scale=1)
+    assert_close(pw.Kijima(life=life, q=q, kind=2).mean_count(cover, rtol=rtol), life.cdf(cover), rtol)

@@ -53,6 +53,7 @@ std::vector<double> age_edges(const Lifetime& life, double q, double horizon, do
     const Bulk& bulk = life.bulk();
     const auto order = static_cast<double>(resolution.order);
     const double grading = 2.8, finest = 0.16 * order * bulk.spread * std::pow(0.85, level);
+    const double at_horizon = life.hazards_at(horizon).cumulative;
     std::vector<double> edges{0, first_age_edge(life, q, horizon, resolution)};
     if (bulk.spread < 0.4) edges[1] = std::min(edges[1], finest * bulk.centre);
     do {
@@ -68,6 +69,11 @@ std::vector<double> age_edges(const Lifetime& life, double q, double horizon, do
         if (start < horizon && frequency > 60 && life.hazards_at(start).rate * horizon < frequency)
             width = std::min(width, order * horizon / frequency);
         width = std::min(width, (grading - 1) * start);
+        // In a steep left tail, the error made where a panel's hazard is greatest would swamp a smaller answer.
+        if (start < 3 * horizon && at_horizon < 0.1) {
+            const double most = std::exp(order / 2) * std::max({life.hazards_at(start).cumulative, at_horizon, 1e-30});
+            while (width > 0.02 * start && life.hazards_at(start + width).cumulative > most) width *= 0.7;
+        }
         for (const double kink : life.kinks()) {
             for (const double age : {kink, kink / q}) {
                 if (age > start * (1 + 1e-9)) width = std::min(width, age - start);
@@ -84,8 +90,10 @@ void add_hazard_terms(const Lifetime& life, double q, std::span<const double> ed
                       AgeMesh::Panel& panel) {
     const GaussRule& rule = gauss_rule(order + 2);
     const std::size_t count = edges.size() - 1;
-    std::array<double, max_gauss_order> ages, cumulative, rates, test, trial;
-    const auto local = [&](std::size_t k, double age) { return 2 * (age - edges[k]) / (edges[k + 1] - edges[k]) - 1; };
+    std::array<double, max_gauss_order> ages, cumulative, rates;
+    // Row i holds the polynomials at node i.
+    alignas(64) std::array<double, max_gauss_order * max_gauss_order> test, trial;
+    const auto local = [&](std::size_t k, Vec age) { return 2.0 * (age - edges[k]) / (edges[k + 1] - edges[k]) - 1.0; };
     auto source =
         static_cast<std::size_t>(std::upper_bound(edges.begin(), edges.end(), q * edges[j]) - edges.begin()) - 1;
     for (double start = edges[j], end; start < edges[j + 1]; start = end, ++source) {
@@ -102,16 +110,34 @@ void add_hazard_terms(const Lifetime& life, double q, std::span<const double> ed
         // Past the mesh, Y keeps its last value; or, on the way to an explosion, has no part left.
         AgeMesh::Coupling coupling{beyond && life.hazard_growth() > 0 ? count : std::min(source, count - 1),
                                    std::vector<double>(order * order)};
-        for (std::size_t i = 0; i < rule.order; ++i) {
-            legendre_values(local(j, ages[i]), order, test.data());
-            legendre_values(beyond ? 1 : local(source, q * ages[i]), order, trial.data());
-            for (std::size_t m = 0; m < order; ++m) {
-                const double weight = correction * rates[i] * test[m];
-                panel.hazard[m] += weight;
-                double *left = &panel.matrix[m * order], *right = &coupling.matrix[m * order];
-                for (std::size_t l = 0; l < order; ++l) left[l] += weight * test[l];
-                for (std::size_t l = 0; l < order; ++l) right[l] += weight * trial[l];
+        const auto tabulate = [&](auto point, double* rows) {
+            for (std::size_t i = 0; i < rule.order; i += lanes) {
+                std::array<Vec, max_gauss_order> values;
+                legendre_values(point(load(&ages[i])), padded(order), values.data());
+                for (std::size_t m = 0; m < padded(order); ++m) {
+                    const Lanes entries = lanes_of(values[m]);
+                    for (std::size_t lane = 0; lane < lanes; ++lane)
+                        rows[(i + lane) * max_gauss_order + m] = entries[lane];
+                }
             }
+        };
+        tabulate([&](Vec age) { return local(j, age); }, test.data());
+        tabulate([&](Vec age) { return beyond ? Vec(1.0) : local(source, q * age); }, trial.data());
+        for (std::size_t m = 0; m < order; ++m) {
+            for (std::size_t l = 0; l < order; l += lanes) {
+                Vec left = 0.0, right = 0.0;
+                for (std::size_t i = 0; i < rule.order; ++i) {
+                    const Vec weight = rates[i] * test[i * max_gauss_order + m];
+                    left = fma(weight, load(&test[i * max_gauss_order + l]), left);
+                    right = fma(weight, load(&trial[i * max_gauss_order + l]), right);
+                }
+                const Lanes lefts = lanes_of(correction * left), rights = lanes_of(correction * right);
+                for (std::size_t lane = 0; lane < std::min(lanes, order - l); ++lane) {
+                    panel.matrix[m * order + l + lane] += lefts[lane];
+                    coupling.matrix[m * order + l + lane] = rights[lane];
+                }
+            }
+            panel.hazard[m] = panel.matrix[m * order];
         }
         panel.couplings.push_back(std::move(coupling));
     }
@@ -123,9 +149,10 @@ AgeMesh::AgeMesh(const Lifetime& life, double q, double horizon, double frequenc
                  int level)
     : order(resolution.order) {
     const std::vector<double> edges = age_edges(life, q, horizon, frequency, resolution, level);
+    panels.reserve(edges.size());
     for (std::size_t j = 0; j + 1 < edges.size(); ++j) {
         const double width = edges[j + 1] - edges[j], inflow = j + 2 < edges.size() ? 1 : 0;
-        Panel panel{std::vector<double>(order * order), std::vector<double>(order), {}, inflow, width};
+        Panel panel{std::vector<double>(order * order), {}, std::vector<double>(order), {}, inflow, width};
         add_hazard_terms(life, q, edges, j, order, panel);
         if (edges[j + 1] > life.bulk().centre && (q > 1 || edges[j] < 3 * horizon))
             top_rate = std::max(top_rate, panel.hazard[0] / width);
@@ -138,8 +165,11 @@ AgeMesh::AgeMesh(const Lifetime& life, double q, double horizon, double frequenc
             }
             panel.hazard[m] *= scale;
         }
+        panel.coupled_matrix = panel.matrix;
         for (Coupling& coupling : panel.couplings) {
             for (double& entry : coupling.matrix) entry *= scale;
+            for (std::size_t k = 0; k < order * order && coupling.source == j; ++k)
+                panel.coupled_matrix[k] -= coupling.matrix[k];
         }
         panel.inflow *= scale;
         panel.width *= scale;

@@ -22,6 +22,8 @@ struct AgeMesh {
     struct Panel {
         /// Everything on the left side but the term in s.
         std::vector<double> matrix;
+        /// The same less the panel's coupling to itself.
+        std::vector<double> coupled_matrix;
         /// The right side for Y = 1.
         std::vector<double> hazard;
         std::vector<Coupling> couplings;

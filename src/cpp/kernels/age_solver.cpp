@@ -23,38 +23,43 @@ ComplexVec AgeSolver::at_bottom(const ComplexVec* coefficients) const {
     return sum;
 }
 
-void AgeSolver::load_matrix(std::size_t j, ComplexVec* matrix, OwnCoupling own) const {
+void AgeSolver::factorise(std::size_t j, OwnCoupling own, ComplexVec* factors, const ComplexVec* feedback) const {
     const AgeMesh::Panel& panel = mesh_.panels[j];
-    std::array<double, max_gauss_order * max_gauss_order> entries;
-    std::copy(panel.matrix.begin(), panel.matrix.end(), entries.begin());
-    for (const AgeMesh::Coupling& coupling : panel.couplings) {
-        if (own == OwnCoupling::on_right || coupling.source != j) continue;
-        for (std::size_t k = 0; k < order_ * order_; ++k) entries[k] -= coupling.matrix[k];
-    }
-    for (std::size_t k = 0; k < order_ * order_; ++k) matrix[k] = complex_of(entries[k]);
-    for (std::size_t m = 0; m < order_; ++m)
-        matrix[m * order_ + m] += s_ * Vec(panel.width / static_cast<double>(2 * m + 1));
+    std::array<ComplexVec, max_gauss_order> diagonal;
+    for (std::size_t m = 0; m < order_; ++m) diagonal[m] = s_ * Vec(panel.width / static_cast<double>(2 * m + 1));
+    const std::vector<double>& real = own == OwnCoupling::implicit ? panel.coupled_matrix : panel.matrix;
+    factorise_lanes({real.data(), diagonal.data(), feedback}, order_, factors);
 }
 
 void AgeSolver::add_coupled(const AgeMesh::Coupling& coupling, const ComplexVec* function, ComplexVec* sums) const {
     const ComplexVec* source = function + coupling.source * order_;
-    for (std::size_t m = 0; m < order_; ++m) {
-        Vec real = sums[m].real(), imag = sums[m].imag();
-        for (std::size_t l = 0; l < order_; ++l) {
-            const Vec entry(coupling.matrix[m * order_ + l]);
-            real = fma(entry, source[l].real(), real);
-            imag = fma(entry, source[l].imag(), imag);
+    // Several rows at once hide the latency of each sum.
+    const auto add_rows = [&]<std::size_t Rows>(std::size_t first) {
+        std::array<Vec, Rows> real, imag;
+        const double* const entries = &coupling.matrix[first * order_];
+        for (std::size_t r = 0; r < Rows; ++r) {
+            real[r] = sums[first + r].real();
+            imag[r] = sums[first + r].imag();
         }
-        sums[m] = {real, imag};
-    }
+        for (std::size_t l = 0; l < order_; ++l) {
+            for (std::size_t r = 0; r < Rows; ++r) {
+                real[r] = fma(Vec(entries[r * order_ + l]), source[l].real(), real[r]);
+                imag[r] = fma(Vec(entries[r * order_ + l]), source[l].imag(), imag[r]);
+            }
+        }
+        for (std::size_t r = 0; r < Rows; ++r) sums[first + r] = {real[r], imag[r]};
+    };
+    std::size_t m = 0;
+    for (; m + 4 <= order_; m += 4) add_rows.template operator()<4>(m);
+    for (; m + 2 <= order_; m += 2) add_rows.template operator()<2>(m);
+    if (m < order_) add_rows.template operator()<1>(m);
 }
 
 void AgeSolver::step(const ComplexVec* y, Function result) {
     if (factors_ == nullptr) {
         factors_ = scratch_.take<ComplexVec>(panels_ * order_ * order_);
         for (std::size_t j = 0; j < panels_; ++j) {
-            load_matrix(j, factors_ + j * order_ * order_, OwnCoupling::on_right);
-            factorise_lanes(factors_ + j * order_ * order_, order_);
+            factorise(j, OwnCoupling::on_right, factors_ + j * order_ * order_);
         }
     }
     std::copy_n(y + panels_ * order_, order_, result + panels_ * order_);
@@ -76,6 +81,30 @@ AgeSolver::Function AgeSolver::sum_of_steps(const ComplexVec* y) {
     }
     ages_grow_ ? solve_downwards(sides) : solve_upwards(sides);
     return sides;
+}
+
+AgeSolver::Function AgeSolver::sum_of_failures() {
+    const Function sides = scratch_.take<ComplexVec>((panels_ + 1) * order_);
+    for (std::size_t j = 0; j <= panels_; ++j) {
+        for (std::size_t m = 0; m < order_; ++m)
+            sides[j * order_ + m] = complex_of(j < panels_ ? mesh_.panels[j].hazard[m] : 0);
+    }
+    ages_grow_ ? solve_downwards(sides) : solve_upwards(sides);
+    return sides;
+}
+
+ComplexVec AgeSolver::first_failure() const {
+    Scratch scratch;
+    ComplexVec *matrix = scratch.take<ComplexVec>(order_ * order_), *values = scratch.take<ComplexVec>(order_);
+    ComplexVec above = complex_of(0);
+    for (std::size_t j = panels_; j-- > 0;) {
+        const AgeMesh::Panel& panel = mesh_.panels[j];
+        for (std::size_t m = 0; m < order_; ++m) values[m] = above * Vec(panel.inflow) + Vec(panel.hazard[m]);
+        factorise(j, OwnCoupling::on_right, matrix);
+        substitute_lanes(matrix, order_, values);
+        above = at_bottom(values);
+    }
+    return above;
 }
 
 AgeSolver::Function AgeSolver::not_exploded() {
@@ -103,8 +132,7 @@ void AgeSolver::solve_downwards(Function sides) {
         for (const AgeMesh::Coupling& coupling : mesh_.panels[j].couplings) {
             if (coupling.source > j) add_coupled(coupling, sides, values);
         }
-        load_matrix(j, matrix, OwnCoupling::implicit);
-        factorise_lanes(matrix, order_);
+        factorise(j, OwnCoupling::implicit, matrix);
         substitute_lanes(matrix, order_, values);
         above = at_bottom(values);
     }
@@ -124,12 +152,8 @@ void AgeSolver::solve_upwards(Function sides) {
             add_coupled(coupling, sides, values);
             add_coupled(coupling, response, feedback);
         }
-        load_matrix(j, matrix, OwnCoupling::implicit);
-        for (std::size_t m = 0; m < order_; ++m) {
-            for (std::size_t l = 0; l < order_; ++l) matrix[m * order_ + l] += l % 2 ? feedback[m] : -feedback[m];
-        }
+        factorise(j, OwnCoupling::implicit, matrix, feedback);
         std::fill_n(feedback, order_, complex_of(mesh_.panels[j].inflow));
-        factorise_lanes(matrix, order_);
         substitute_lanes(matrix, order_, values);
         substitute_lanes(matrix, order_, feedback);
         const ComplexVec offset = -at_bottom(values), gain = at_bottom(feedback);

@@ -22,6 +22,10 @@ public:
     void step(const ComplexVec* y, Function result);
     /// Solves U = K (y + U), the sum of all K^n y.
     Function sum_of_steps(const ComplexVec* y);
+    /// The same for y = 1.
+    Function sum_of_failures();
+    /// K 1 at age 0: the transform of the first failure, with the error of this mesh.
+    ComplexVec first_failure() const;
     /// Solves D = K D + (no failure yet): one minus the transform of the time of explosion.
     Function not_exploded();
     /// Solves U = K U: that transform itself, to full relative precision where it is small.
@@ -32,7 +36,7 @@ private:
     enum class OwnCoupling { implicit, on_right };
 
     ComplexVec at_bottom(const ComplexVec* coefficients) const;
-    void load_matrix(std::size_t panel, ComplexVec* matrix, OwnCoupling own) const;
+    void factorise(std::size_t panel, OwnCoupling own, ComplexVec* factors, const ComplexVec* feedback = nullptr) const;
     void add_coupled(const AgeMesh::Coupling& coupling, const ComplexVec* function, ComplexVec* sums) const;
     void solve_downwards(Function sides);
     void solve_upwards(Function sides);

@@ -4,6 +4,7 @@
 
 #include "kernels/age_solver.hpp"
 #include "kernels/scaled_renewal.hpp"
+#include "lifetimes/gap_transform.hpp"
 #include "numerics/bands.hpp"
 #include "numerics/laplace_inversion.hpp"
 #include "numerics/refine.hpp"
@@ -60,13 +61,26 @@ public:
         const double last = payoffs_[0].last, rate = life_.unit() / contour.horizon;
         const double terms = std::isinf(last) ? last : terms_that_matter(contour);
         const bool uncapped = std::isinf(last) || (terms < last && is_moment() && !explosive_);
-        for (std::size_t k = 0; k < contour.size; k += lanes) {
+        // A retry often only lengthens the contour.
+        const std::array<double, 4> line{contour.damping, contour.step, terms, contour.horizon};
+        if (line != sampled_line_) samples_.clear();
+        sampled_line_ = line;
+        for (std::size_t k = samples_.size() * lanes; k < contour.size; k += lanes) {
             const ComplexVec s(Vec(contour.damping * rate + statistic_.discount_rate * life_.unit()),
                                ramp(static_cast<double>(k)) * (contour.step * rate));
             if (!budget_.spend(booked_per_vector * step_work() * static_cast<double>(mesh_.order))) return false;
             AgeSolver solver(mesh_, q_ > 1, s);
-            const Sums sums = uncapped ? sum_all(solver) : sum_terms(solver, terms);
-            for (std::size_t f = 0; f < spectra.size(); ++f) spectra[f].values.set(k, sums[f]);
+            samples_.push_back(uncapped ? sum_all(solver, contour) : sum_terms(solver, terms));
+        }
+        Scratch scratch;
+        const ComplexArray first = ComplexArray::zeros(scratch, contour.size);
+        if (uncapped && first_term_is_left_in(contour)) {
+            const ComplexArray complement = ComplexArray::zeros(scratch, contour.size);
+            GapTransform(life_, contour, 0, scratch, budget_).sample(1, first, complement);
+        }
+        for (std::size_t k = 0; k < contour.size; k += lanes) {
+            for (std::size_t f = 0; f < spectra.size(); ++f)
+                spectra[f].values.set(k, samples_[k / lanes][f] - first.at(k) * Vec(payoffs_[f].weight(1)));
         }
         for (std::size_t f = 0; f < spectra.size(); ++f) {
             spectra[f].relative_rounding = 10;
@@ -82,17 +96,22 @@ private:
     bool is_moment() const { return statistic_.quantity == Quantity::mean || is_variance(); }
     double step_work() const { return static_cast<double>(6 * mesh_.panels.size() * mesh_.order * mesh_.order); }
 
-    Sums sum_all(AgeSolver& solver) const {
+    /// Whether `sum_all` leaves the first failure to be taken out by its exact transform. Taking out the mesh's own
+    /// costs twice as much, but most of the mesh's error goes with it. That is needed for a piecewise life, and where
+    /// a failure is unlikely.
+    bool first_term_is_left_in(const Contour& contour) const {
+        return ScaledRenewal::has_exact_first_term(statistic_) && life_.breaks().empty() &&
+               life_.cumulative_hazard(contour.horizon / inversion_band) > 0.01;
+    }
+
+    Sums sum_all(AgeSolver& solver, const Contour& contour) const {
         const ComplexVec one = complex_of(1);
         if (statistic_.quantity == Quantity::explosion) return {solver.at_new(solver.exploded()), one};
-        const AgeSolver::Function start = explosive_ ? solver.not_exploded() : solver.constant(1);
-        const AgeSolver::Function sum = solver.sum_of_steps(start);
+        const AgeSolver::Function sum =
+            explosive_ ? solver.sum_of_steps(solver.not_exploded()) : solver.sum_of_failures();
         ComplexVec mean = solver.at_new(sum);
-        if (ScaledRenewal::has_exact_first_term(statistic_)) {
-            const AgeSolver::Function first = solver.constant(0);
-            solver.step(solver.constant(1), first);
-            mean -= solver.at_new(first);
-        }
+        if (ScaledRenewal::has_exact_first_term(statistic_) && !first_term_is_left_in(contour))
+            mean -= solver.first_failure();
         if (!is_variance()) return {mean * Vec(payoffs_[0].prices.back()), one};
         return {mean, mean + solver.at_new(solver.sum_of_steps(sum)) * Vec(2.0)};
     }
@@ -142,6 +161,8 @@ private:
     const double frequency_;
     Budget& budget_;
     const std::array<Payoff, 2> payoffs_;
+    mutable std::array<double, 4> sampled_line_{};
+    mutable std::vector<Sums> samples_;
 };
 
 }  // namespace

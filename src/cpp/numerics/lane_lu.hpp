@@ -11,27 +11,29 @@ inline ComplexVec minus_product(const ComplexVec& sum, const ComplexVec& a, cons
             fnma(a.imag(), b.real(), fnma(a.real(), b.imag(), sum.imag()))};
 }
 
-/// LU without pivoting, which lanes could not share. The damping of a transform keeps the pivots large.
-inline void factorise_lanes(ComplexVec* matrix, std::size_t size) {
-    for (std::size_t k = 0; k < size; ++k) {
-        ComplexVec* pivot_row = matrix + k * size;
-        pivot_row[k] = reciprocal(pivot_row[k]);
-        for (ComplexVec* row = pivot_row + size; row < matrix + size * size; row += size) {
-            const ComplexVec factor = row[k] *= pivot_row[k];
-            for (std::size_t l = k + 1; l < size; ++l) row[l] = minus_product(row[l], factor, pivot_row[l]);
-        }
-    }
-}
+/// LU of a row-major matrix without pivoting, which lanes could not share. The damping of a transform keeps the pivots
+/// large.
+void factorise_lanes(ComplexVec* matrix, std::size_t size);
 
-inline void substitute_lanes(const ComplexVec* factors, std::size_t size, ComplexVec* values) {
-    for (std::size_t k = 0; k < size; ++k) {
-        const ComplexVec known = values[k];
-        for (std::size_t m = k + 1; m < size; ++m) values[m] = minus_product(values[m], factors[m * size + k], known);
+/// A real matrix, row-major, plus a complex diagonal, less (-1)^l feedback[m] in row m and column l.
+struct ShiftedMatrix {
+    const double* real;
+    const ComplexVec* diagonal;
+    /// May be null.
+    const ComplexVec* feedback = nullptr;
+
+    /// An entry without the diagonal's part.
+    [[gnu::always_inline]] ComplexVec off_diagonal(std::size_t m, std::size_t l, std::size_t size) const {
+        const Vec entry = real[m * size + l], sign = l % 2 ? 1.0 : -1.0;
+        if (feedback == nullptr) return {entry, Vec(0.0)};
+        return {fma(sign, feedback[m].real(), entry), sign * feedback[m].imag()};
     }
-    for (std::size_t k = size; k-- > 0;) {
-        const ComplexVec known = values[k] *= factors[k * size + k];
-        for (std::size_t m = 0; m < k; ++m) values[m] = minus_product(values[m], factors[m * size + k], known);
-    }
-}
+};
+
+/// The same for a matrix that need never be written out.
+void factorise_lanes(const ShiftedMatrix& matrix, std::size_t size, ComplexVec* factors);
+
+/// Replaces a right-hand side by the solution.
+void substitute_lanes(const ComplexVec* factors, std::size_t size, ComplexVec* values);
 
 }  // namespace pywarr::PYWARR_ISA

@@ -7,9 +7,10 @@
 
 namespace pywarr::PYWARR_ISA {
 
-/// P_0(z) to P_(order - 1)(z), for an order of at least 2.
-inline void legendre_values(double z, std::size_t order, double* values) {
-    values[0] = 1;
+/// P_0(z) to P_(order - 1)(z), for an order of at least 2 and a number or a SIMD vector z.
+template <class Real>
+void legendre_values(Real z, std::size_t order, Real* values) {
+    values[0] = Real(1.0);
     values[1] = z;
     for (std::size_t m = 2; m < order; ++m) {
         const double inverse = 1 / static_cast<double>(m);
