@@ -107,3 +107,16 @@ def test_the_system_works_in_other_processes():
 def test_the_component_must_be_of_kind_one():
     with pytest.raises(ValueError, match="kind 1"):
         dataclasses.replace(system(), component=pw.Kijima(life=pw.Exponential(scale=1), q=0.5, kind=2))
+
+
+@pytest.mark.parametrize("threshold", [1e6, 1e12, 1e100])
+def test_a_threshold_out_of_reach_leaves_the_repairs_alone(threshold):
+    component = pw.Kijima(life=pw.Weibull(shape=2, scale=3), q=0.5)
+    sturdy = pw.TwoComponentSystem(
+        component=component,
+        damage=pw.Exponential(scale=2),
+        wear=pw.GammaProcess(shape_rate=4, rate=2),
+        threshold=threshold,
+    )
+    policy = pw.SystemWarranty(system=sturdy, cover=5, renewing=False, repair_cost=1, replacement_cost=4)
+    assert_close(policy.expected_cost(), component.mean_count(5))

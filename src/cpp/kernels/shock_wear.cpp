@@ -13,7 +13,7 @@ namespace {
 /// A shape at which a gamma variable of scale 1 is below x with probability under exp(-digits), by Chernoff's bound.
 double overwhelming_shape(double x, double digits) {
     double shape = gamma_upper_bound(x, digits);
-    for (int step = 0; step < 4; ++step)
+    for (int step = 0; step < 4 && x < 1e9; ++step)
         shape -= (shape * std::log(shape / x) - shape + x - digits) / std::log(shape / x);
     return shape;
 }
@@ -52,9 +52,17 @@ void ShockAndWear::survival(double shocks, const double* times, std::size_t coun
         success = 1;
     }
     const double x = std::max(rate * threshold, 1e-15), failure = 1 - success;
+    const double most_damage = gamma_upper_bound(shock_shape, 42) * damage_scale;
 
     for (std::size_t first = 0; first < count; first += lanes) {
-        const Vec wear_shape = wear_shape_rate * load(times + first), shape = wear_shape + shock_shape;
+        const Vec wear_shape = min(wear_shape_rate * load(times + first), Vec(1e80)), shape = wear_shape + shock_shape;
+        // Beyond the reach of both, the sum would be long and its result 1.
+        if (gamma_upper_bound(reduce_max(select(first_lanes(count - first), wear_shape, Vec(0.0))), 42) / wear_rate +
+                most_damage <
+            threshold) {
+            store(values + first, Vec(1.0));
+            continue;
+        }
         const Vec mixed_shape = damage_is_coarser ? Vec(shock_shape) : wear_shape;
         // Poisson terms far below x are negligible, so a long sum starts near it.
         Vec index = x < 300 ? Vec(0.0) : max(floor(x - 12 * std::sqrt(x) - shape), Vec(0.0));
@@ -74,12 +82,16 @@ void ShockAndWear::survival(double shocks, const double* times, std::size_t coun
         // `mass` and `cdf` carry the Poisson term, and share the factor exp(log_scale) with `sum`.
         Vec sum = cdf;
         for (bool open = true; open && budget.spend(100);) {
-            for (int step = 0; step < 6; ++step) {
-                const Vec next = index + 1.0, common = x / ((shape + next) * next);
-                mass *= failure * (mixed_shape + index) * common;
-                cdf = fma(cdf, next * common, mass);
-                sum += cdf;
-                index = next;
+            // Division is the slow part, so three steps share one.
+            for (int triple = 0; triple < 2; ++triple) {
+                const auto divisor = [&](double k) { return (shape + (index + k)) * (index + k); };
+                const Vec a = divisor(1), b = divisor(2), c = divisor(3), shared = x / (a * b * c);
+                for (const Vec common : {shared * (b * c), shared * (a * c), shared * (a * b)}) {
+                    mass *= failure * (mixed_shape + index) * common;
+                    index += 1.0;
+                    cdf = fma(cdf, index * common, mass);
+                    sum += cdf;
+                }
             }
             open = any(cdf > 0.01 * epsilon * sum || shape + index < x);
             const auto large = sum > 0x1p300;

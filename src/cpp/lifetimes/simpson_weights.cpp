@@ -65,7 +65,8 @@ private:
     template <class Take>
     void integrate(const GaussRule& rule, std::size_t count, Take take) const {
         const std::size_t stride = padded(count), size = stride * rule.order;
-        alignas(64) std::array<double, 8 * batch> log_ages, ages, densities;
+        Scratch scratch;
+        double *log_ages = scratch.take(size), *ages = scratch.take(size), *densities = scratch.take(size);
         for (std::size_t node = 0; node < rule.order; ++node) {
             for (std::size_t i = 0; i < stride; i += lanes) {
                 const Vec log_age = fma(load(&widths_[i]), Vec(rule.nodes[node]), load(&starts_[i]));
@@ -73,7 +74,7 @@ private:
                 store(&ages[node * stride + i], vexp(log_age));
             }
         }
-        life_.log_age_density(ages.data(), log_ages.data(), size, densities.data());
+        life_.log_age_density(ages, log_ages, size, densities);
         for (std::size_t i = 0; i < size && decay_ > 0; i += lanes)
             store(&densities[i], load(&densities[i]) * vexp(-decay_ * load(&ages[i])));
 

@@ -5,6 +5,8 @@
 #include <bit>
 #include <complex>
 #include <cstddef>
+#include <numeric>
+#include <utility>
 #include <xsimd/xsimd.hpp>
 
 #include "core/estimate.hpp"
@@ -51,12 +53,12 @@ void for_each_lane(Mask chosen, Visit visit) {
 
 /// sum_i a[i] b[i], for arrays that need no padding.
 inline double dot(const double* a, const double* b, std::size_t count) {
-    Vec sums = 0.0;
-    std::size_t i = 0;
-    for (; i + lanes <= count; i += lanes) sums = fma(load(a + i), load(b + i), sums);
-    double sum = reduce_add(sums);
-    for (; i < count; ++i) sum += a[i] * b[i];
-    return sum;
+    if (count < lanes) return std::inner_product(a, a + count, b, 0.0);
+    // The first vector takes only what is left over from whole ones.
+    std::size_t i = count % lanes;
+    Vec sums = select(first_lanes(i), load(a) * load(b), Vec(0.0)), others = 0.0;
+    for (; i < count; i += lanes) others = std::exchange(sums, fma(load(a + i), load(b + i), others));
+    return reduce_add(sums + others);
 }
 
 inline ComplexVec complex_of(double real) { return {Vec(real), Vec(0.0)}; }

@@ -8,9 +8,9 @@
 
 namespace pywarr::PYWARR_ISA {
 
-/// Clenshaw's recurrence for a Chebyshev sum and its derivative in z.
+/// Clenshaw's recurrence for a Chebyshev sum and its derivative in z. Inlined, so that an unused one costs nothing.
 template <class Real, class Coefficient>
-std::pair<Real, Real> chebyshev_sum(std::size_t order, Real z, Coefficient coefficient) {
+[[gnu::always_inline]] inline std::pair<Real, Real> chebyshev_sum(std::size_t order, Real z, Coefficient coefficient) {
     Real next(0.0), after(0.0), next_slope(0.0), after_slope(0.0);
     const Real twice = z + z;
     for (std::size_t m = order - 1; m > 0; --m) {

@@ -148,13 +148,16 @@ class Process(Model):
         series_tol: ArrayLike | None = None,
     ) -> Solution:
         region = COVER.check("cover", cover)
-        question = Question(
-            quantity, n, CAP.check("max_claims", max_claims), SERIES_TOL.check("series_tol", series_tol)
-        )
-        shapes = {"cover": region._shape, "n": CAP.shape(n)}
-        shapes.update(max_claims=CAP.shape(question.max_claims), series_tol=CAP.shape(question.series_tol))
-        shape = self._shape
-        if any(shapes.values()):
+        cap = None if max_claims is None else CAP.check("max_claims", max_claims)
+        tol = None if series_tol is None else SERIES_TOL.check("series_tol", series_tol)
+        question, shape = Question(quantity, n, cap, tol), self._shape
+        if region._shape or np.ndarray in (type(n), type(cap), type(tol)):
+            shapes = {
+                "cover": region._shape,
+                "n": np.shape(n),
+                "max_claims": CAP.shape(cap),
+                "series_tol": CAP.shape(tol),
+            }
             shape = common_shape({**self._field_shapes(), **shapes})
         check_size(shape)
         self._require_fixed()
