@@ -41,8 +41,8 @@ class Race:
         """Record the time per point against a limit in seconds, where there is no peer."""
         if not self.benchmark.disabled:
             ours = self.benchmark.stats.stats.min / self.points
-            self.benchmark.extra_info["rivals"]["the aim"] = {"ours": ours, "theirs": limit, "target": 1}
-            _COMPARISONS.append((self.name, "the aim", ours, limit, 1))
+            self.benchmark.extra_info["rivals"]["a fixed aim"] = {"ours": ours, "theirs": limit, "target": 1}
+            _COMPARISONS.append((self.name, "a fixed aim", ours, limit, 1))
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 // Prints what one core can do, as JSON: its FMA peak, vector exp and log, and the direct convolution.
+// The argument is the seconds to spend on each.
 #include <chrono>
 #include <cstdio>
+#include <cstdlib>
 #include <vector>
 
 // Included whole, to reach the direct sum without the switch to the FFT.
@@ -12,12 +14,13 @@ using namespace pywarr::PYWARR_ISA;
 namespace {
 
 volatile double sink = 0.5;
+std::chrono::duration<double> spell;
 
 /// The best rate in a spell long enough to find the core undisturbed.
 template <class Run>
 double per_second(double operations, Run run) {
     double best = 0;
-    const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(2);
+    const auto end = std::chrono::steady_clock::now() + spell;
     while (std::chrono::steady_clock::now() < end) {
         const auto start = std::chrono::steady_clock::now();
         run();
@@ -44,7 +47,8 @@ double throughput(int steps, Step step) {
 
 }  // namespace
 
-int main() {
+int main(int, char** arguments) {
+    spell = std::chrono::duration<double>(std::atof(arguments[1]));
     const Vec half(sink);
     std::vector<double> taps(1024, 0.5), signal(1024, 0.25), product(1024);
     const double convolution = per_second(10 * 1024 * 1025 / 2, [&] {

@@ -19,7 +19,7 @@ FLAGS = {"baseline": "", "avx2": "-mavx2 -mfma", "avx512": "-mfma -mavx512f -mav
 ARITHMETIC = re.compile(r"\s*([0-9a-f]+):\s+v(?:fn?m(?:add|sub)\d+|add|sub|mul|min|max)pd\s.*%ymm")
 
 
-def core_limits(instruction_set):
+def core_limits(instruction_set, seconds=8):
     """Doubles per second from core_limits.cpp."""
     headers = importlib.util.find_spec("pythran").submodule_search_locations[0]
     sources = [BENCH / "core_limits.cpp", CPP / "core" / "scratch.cpp", "-ffunction-sections", "-Wl,--gc-sections"]
@@ -31,7 +31,7 @@ def core_limits(instruction_set):
         subprocess.run(
             [os.environ.get("CXX", "c++"), *flags.split(), *includes, *sources, "-o", f"{scratch}/limits"], check=True
         )
-        return json.loads(subprocess.check_output([f"{scratch}/limits"]))
+        return json.loads(subprocess.check_output([f"{scratch}/limits", str(seconds)]))
 
 
 def run_with(instruction_set, code, launcher=()):

@@ -64,11 +64,21 @@ def races(results):
     )
 
 
+def meets(value, target):
+    """Targets read "under 200" or "2 or more"; a figure may have none."""
+    if target.startswith("under"):
+        return value < float(target.split()[1])
+    return not target or value >= float(target.split()[0])
+
+
 def figures(results):
     found = (figure for entry in results["benchmarks"] for figure in entry["extra_info"].get("figures", []))
     return table(
         ["Figure", "Measured", "Target"],
-        [[name, f"{rounded(value)} {unit}", target] for name, value, unit, target in found],
+        [
+            [name, f"{rounded(value)} {unit}", target + ("" if meets(value, target) else ", **short**")]
+            for name, value, unit, target in found
+        ],
     )
 
 
@@ -87,7 +97,7 @@ def nearness():
         ]
         for name, workload in TRACKED.items()
     ]
-    return table(["Kernel", "Per point", "Vector operations per point", "Share of the FMA peak"], rows)
+    return table(["Kernel", "Best time per point", "Vector operations per point", "Share of the FMA peak"], rows)
 
 
 def draw_error_against_time():

@@ -87,16 +87,14 @@ def test_simd_beside_the_baseline(benchmark, name):
     assert benchmark(TRACKED[name]).converged.all()
     runs = [
         [machine.seconds_with(simd, [name])[name] for simd in ("baseline", pw.instruction_set())]
-        for _ in range(1 if benchmark.disabled else 3)
+        for _ in range(1 if benchmark.disabled else 7)
     ]
-    baseline, dispatched = np.min(runs, axis=0)
-    benchmark.extra_info["figures"] = [
-        [f"{name}, dispatched SIMD against the baseline", baseline / dispatched, "x", "2 or more"]
-    ]
+    ratio = np.median([baseline / dispatched for baseline, dispatched in runs])
+    benchmark.extra_info["figures"] = [[f"{name}, dispatched SIMD against the baseline", ratio, "x", "2 or more"]]
 
 
 def test_the_convolution_beside_the_fma_peak(benchmark):
-    limits = benchmark.pedantic(machine.core_limits, [pw.instruction_set()])
+    limits = benchmark.pedantic(machine.core_limits, [pw.instruction_set(), 0.01 if benchmark.disabled else 8])
     assert limits["last"] == 128
     benchmark.extra_info["figures"] = [
         ["This core's FMA peak", 2e-9 * limits["fma"], "GFLOP/s", ""],
