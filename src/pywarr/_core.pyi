@@ -22,5 +22,7 @@ def evaluate(
     and the largest explosion probability.
     """
 
-def instruction_set() -> str: ...
+def instruction_set() -> str:
+    """The kernels in use: ``"baseline"``, ``"avx2"`` or ``"avx512"``. ``PYWARR_SIMD`` chooses another set."""
+
 def supported_instruction_sets() -> list[str]: ...

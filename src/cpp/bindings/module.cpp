@@ -100,7 +100,9 @@ PYBIND11_MODULE(_core, module) {
     using namespace pywarr;
     module.def("evaluate", evaluate, "Run a kernel over broadcast operands; see _core.pyi.");
     module.attr("c_api") = py::capsule(&c_api(), "pywarr._core.c_api");
-    module.def("instruction_set", [] { return active_kernel_set().instruction_set; });
+    module.def(
+        "instruction_set", [] { return active_kernel_set().instruction_set; },
+        "The kernels in use: 'baseline', 'avx2' or 'avx512'. PYWARR_SIMD chooses another set.");
     module.def("supported_instruction_sets", [] {
         py::list names;
         for (const KernelSet& set : supported_kernel_sets()) names.append(set.instruction_set);
