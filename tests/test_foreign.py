@@ -138,3 +138,23 @@ def test_a_distribution_of_age_and_usage():
 def test_a_faulty_distribution_is_refused_with_the_reason(life, error, message):
     with pytest.raises(error, match=message):
         pw.Renewal(life=life)
+
+
+class EarlyDefects:
+    def sf(self, age):
+        return 0.185 * np.exp(-age / 0.00127) + 0.815 * np.exp(-(age**4.28))
+
+
+@pytest.mark.parametrize(
+    ("life", "q", "cover"),
+    [
+        (stats.expon(0.3), 1.5, 0.41),
+        (stats.weibull_min(1.29, loc=0.2), 1 + 1e-11, 2.65),
+        (EarlyDefects(), 1 - 1e-13, 2.89),
+    ],
+)
+def test_kijima_two_follows_the_features_of_a_table(life, q, cover):
+    """In each case the repairs leave the hazard as it is, so the count is Poisson."""
+    process, expected = pw.Kijima(life=life, q=q, kind=2), -np.log(life.sf(cover))
+    assert_close(process.mean_count(cover), expected)
+    assert_close(process.count_variance(cover, rtol=3e-6), expected, 3e-6)

@@ -74,6 +74,11 @@ std::vector<double> age_edges(const Lifetime& life, double q, double horizon, do
             const double most = std::exp(order / 2) * std::max({life.hazards_at(start).cumulative, at_horizon, 1e-30});
             while (width > 0.02 * start && life.hazards_at(start + width).cumulative > most) width *= 0.7;
         }
+        // A table's own panels show where its hazard changes quickly.
+        const std::span<const double> breaks = life.breaks();
+        const auto next = std::ranges::upper_bound(breaks, start * (1 + 1e-9));
+        if (const std::ptrdiff_t skipped = std::max(3 - level, 1); breaks.end() - next > skipped)
+            width = std::min(width, next[skipped] - start);
         for (const double kink : life.kinks()) {
             for (const double age : {kink, kink / q}) {
                 if (age > start * (1 + 1e-9)) width = std::min(width, age - start);

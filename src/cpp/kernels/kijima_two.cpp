@@ -174,16 +174,17 @@ void KijimaTwo::evaluate(const Statistic& statistic, std::span<const double> tim
                        const double horizon = *std::max_element(band.begin(), band.end()) / life_.unit();
                        Budget budget;
                        double frequency = 0;
-                       refine(accuracy.tolerance, {}, best, [&](int level, std::span<Estimate> estimates) {
-                           const auto resolution = volterra_resolution(level, accuracy.tolerance, 1);
-                           if (!resolution) return false;
-                           const AgeMesh mesh(life_, q_, horizon, q_ > 0.5 ? frequency : 0, *resolution, level);
-                           if (mesh.panels.empty()) return false;
-                           frequency =
-                               invert(AgeTransform(life_, q_, can_explode(), mesh, statistic, frequency, budget), band,
-                                      accuracy.tolerance.scaled(0.4), estimates);
-                           return !std::isnan(estimates[0].value);
-                       });
+                       refine(accuracy.tolerance, {.erratic = !life_.breaks().empty()}, best,
+                              [&](int level, std::span<Estimate> estimates) {
+                                  const auto resolution = volterra_resolution(level, accuracy.tolerance, 1);
+                                  if (!resolution) return false;
+                                  const AgeMesh mesh(life_, q_, horizon, q_ > 0.5 ? frequency : 0, *resolution, level);
+                                  if (mesh.panels.empty()) return false;
+                                  frequency =
+                                      invert(AgeTransform(life_, q_, can_explode(), mesh, statistic, frequency, budget),
+                                             band, accuracy.tolerance.scaled(0.4), estimates);
+                                  return !std::isnan(estimates[0].value);
+                              });
                    });
 }
 

@@ -197,6 +197,7 @@ Estimate system_warranty_value(const TwoComponentSystem& system, const SystemWar
         estimates[0] = {terms.account == seller ? outlay : income - outlay, 16 * epsilon * (income + outlay)};
         return !std::isnan(estimates[0].value);
     });
+    if (terms.account != profit && best.value < 0) best.value = 0;
     return best;
 }
 
