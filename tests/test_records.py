@@ -127,3 +127,28 @@ def test_a_chart_with_totals_and_repeated_months(tmp_path, suffix):
         source = path
     data = pw.read_failures(source)
     np.testing.assert_array_equal([data.time, data.count], [[1, 2, 3, 1, 2, 3, 2], [1, 2, 3, 4, 5, 94, 191]])
+
+
+CHART = "ship_month,shipped,Feb,Mar{}\nJan,100,3,5{}\nFeb,120,,4{}\n"
+
+
+@pytest.mark.parametrize("ends", [(",", ",", ","), (",Row total,,", ",8,,", ",4,,"), (",Total,Total", ",8,8", ",4,4")])
+def test_what_follows_the_last_month_of_a_chart_is_no_month(tmp_path, ends):
+    data = read(tmp_path, CHART.format(*ends))
+    np.testing.assert_array_equal([data.time, data.count], [[1, 2, 1, 2, 1], [3, 5, 4, 92, 116]])
+
+
+def test_a_column_of_sums_under_another_name_is_reported(tmp_path):
+    with pytest.warns(pw.FitWarning, match="'Gesamt' equals the sum of each row"):
+        read(tmp_path, CHART.format(",Gesamt", ",8", ",4"))
+
+
+def test_a_failure_date_that_is_no_date_is_reported(tmp_path):
+    with pytest.warns(pw.FitWarning, match="row 3: .*'still running'"):
+        data = read(tmp_path, "time,date\n5,2023-01-01\n7,still running\n8,0\n9,\n", failure_date="date")
+    assert data.failed.tolist() == [True, False, False, False]
+
+
+def test_flags_beside_a_full_column_of_dates_are_reported(tmp_path):
+    with pytest.warns(pw.FitWarning, match="'type' tells failures"):
+        read(tmp_path, "time,event date,type\n5,2023-01-01,F\n7,2023-01-03,S\n")

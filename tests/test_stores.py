@@ -183,3 +183,12 @@ def test_a_store_tells_apart_objects_that_look_alike(tmp_path, fields):
     xr.testing.assert_equal(run(0.9), run(0.9))
     with pytest.raises(ValueError, match="holds a different study"):
         run(0.8)
+
+
+def test_a_store_that_lacks_a_decision_gains_it(tmp_path):
+    store, axes = tmp_path / "run.zarr", {"degree": [pw.Free(choices=[0.8, 1]), 0.9]}
+    expected = pw.sweep(POLICY, axes, store=store)
+    group = zarr.open_group(store, mode="r+")
+    del group["best degree"]
+    group["progress/tallies"][:] = -1
+    xr.testing.assert_identical(pw.sweep(POLICY, axes, store=store), expected)

@@ -123,3 +123,9 @@ def test_an_axis_that_drops_a_usage_limit_is_reported():
     )
     with pytest.warns(UserWarning, match="sweep 'cover.age' to keep it"):
         pw.sweep(policy, {"cover": [1, 2]})
+
+
+def test_an_empty_cell_among_objects_is_none():
+    table = pd.DataFrame({"first": [LIFE, np.nan, None], "cover": [9] * 3})
+    results = pw.sweep(pw.Renewal(life=LIFE), table, "mean_count")
+    np.testing.assert_allclose(results["value"], pw.Renewal(life=LIFE).mean_count(9).value, rtol=2e-6)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas
 
+from .._estimate import FitWarning, warn
 from . import cells
 from .records import Failures, in_order
-from .sheets import Sheet, dates_tell_failures
+from .sheets import Sheet
 
 
 def records_from(
@@ -41,8 +42,8 @@ def records_from(
         fields["failed"] = cells.failures(
             column.get("event", column.get("censored")), marks_censoring="event" not in column
         )
-    elif "time" in column and dates_tell_failures(sheet):
-        fields["failed"] = ~cells.is_empty(column["failure_date"])
+    elif "time" in column and sheet.dates_tell_failures:
+        fields["failed"] = _has_failure_date(column["failure_date"])
     systems = _codes(column["system"])[0] if "system" in column else None
     if systems is not None:
         cells.refuse(systems < 0, column["system"], "must name the system")
@@ -55,6 +56,18 @@ def records_from(
         fields["after"] = np.where(fields["failed"], fields["after"], np.nan)
         cells.refuse(fields["after"][:size] >= fields["time"][:size], column["after"], "must be before the time")
     return in_order(fields, systems, repair_types)
+
+
+def _has_failure_date(column: pandas.Series) -> Any:
+    filled = ~cells.is_empty(column)
+    # The date itself is not needed, so any cell with a digit from 1 to 9 is taken for one.
+    doubtful = filled & ~column.astype("string").str.contains("[1-9]").fillna(False).to_numpy(bool)
+    if doubtful.any():
+        row, cell = column.index[doubtful.argmax()], column.iloc[doubtful.argmax()]
+        warn(
+            f"row {row}: '{column.name}' holds '{cell}', which is no date; such rows are read as survivors", FitWarning
+        )
+    return filled & ~doubtful
 
 
 def _codes(column: pandas.Series) -> tuple[Any, tuple[str, ...]]:
@@ -134,6 +147,11 @@ def _from_returns_chart(sheet: Sheet, decimal: str | None, interval: bool) -> Fa
             f"a chart of {len(shipped)} shipments needs at least as many months of returns, got {len(labels)}"
         )
     returned = np.stack(counts[1:], axis=1)
+    if len(labels) > len(shipped) > 1 and returned.any() and np.array_equal(2 * returned[:, -1], returned.sum(axis=1)):
+        warn(
+            f"'{labels[-1]}' equals the sum of each row, but is read as a month; if it is a total, call it Total",
+            FitWarning,
+        )
     ages = np.arange(1.0, len(labels) + 1) - np.arange(len(shipped))[:, None]
     cells.refuse(
         ((ages < 1) & (returned > 0)).any(axis=1),

@@ -26,7 +26,7 @@ def refuse(bad: Any, column: pandas.Series, rule: str) -> None:
 
 
 def is_empty(column: pandas.Series) -> Any:
-    return column.isna().to_numpy() | column.astype("string").str.lower().isin(_MISSING).to_numpy()
+    return column.isna().to_numpy() | column.astype("string").str.strip().str.lower().isin(("", *_MISSING)).to_numpy()
 
 
 def _text_cells(column: pandas.Series) -> Any:

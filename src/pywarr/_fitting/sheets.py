@@ -16,6 +16,7 @@ from .._estimate import FitWarning, warn
 from .._extras import optional_module
 from .._text import decode, read_at_most
 from .._validation import describe, suggestion
+from .cells import is_empty
 
 MAX_FILE_BYTES = 2**31
 _HEADER_WITHIN = 50
@@ -43,7 +44,8 @@ _NAMES = {
     "shipped": "shipped",
 }
 ROLES = tuple(_NAMES)
-_TOTALS = ("total", "totals", "sum", "grand total", "total returns", "total returned")
+_TOTAL = re.compile(r"\b(totals?|subtotal|sum|cumulative|all)\b")
+_UNLABELLED = re.compile(r"( \d+)?|Unnamed: \d+")
 
 Chosen: TypeAlias = Mapping[str, str | None]
 """The user's name for the column of each role, or None if no column is to play it."""
@@ -55,6 +57,8 @@ class Sheet(NamedTuple):
     columns: dict[str, Any]
     """The label of the column that plays each role."""
     delimiter: str | None = None
+    dates_tell_failures: bool = False
+    """Whether an empty failure date marks a survivor."""
 
     @property
     def is_chart(self) -> bool:
@@ -63,6 +67,7 @@ class Sheet(NamedTuple):
 
 def read_sheet(source: Any, chosen: Chosen, sheet: str | None) -> Sheet:
     found = _from_frame(source, chosen) if isinstance(source, pandas.DataFrame) else _from_file(source, chosen, sheet)
+    found = found._replace(dates_tell_failures=_dates_tell_failures(found, chosen))
     _warn_of_ignored_flags(found)
     return _without_totals(_tidied(found))
 
@@ -206,16 +211,22 @@ def _from_workbook(content: bytes, chosen: Chosen, sheet: str | None) -> Sheet:
     return Sheet(cells.set_axis(cells.index + 1), _roles(header, chosen))
 
 
-def dates_tell_failures(sheet: Sheet) -> bool:
-    """Whether an empty failure date marks a survivor. A column called only "date" may date something else."""
+def _dates_tell_failures(sheet: Sheet, chosen: Chosen) -> bool:
+    """A column that is only called "date" may date something else."""
     label = sheet.columns.get("failure_date")
-    return label is not None and _plain(label) != "date" and not sheet.columns.keys() & {"event", "censored"}
+    if label is None or sheet.columns.keys() & {"event", "censored"}:
+        return False
+    return "failure_date" in chosen or _plain(label) != "date" or "fail" in label.lower()
 
 
 def _warn_of_ignored_flags(sheet: Sheet) -> None:
     """Without an event column every row is a failure, which is wrong if that column only has an unusual name."""
-    if "time" not in sheet.columns or sheet.columns.keys() & {"event", "censored"} or dates_tell_failures(sheet):
+    if "time" not in sheet.columns or sheet.columns.keys() & {"event", "censored"}:
         return
+    if sheet.dates_tell_failures:
+        undated, ageless = (is_empty(sheet.cells[sheet.columns[role]]) for role in ("failure_date", "time"))
+        if (undated & ~ageless).any():
+            return
     for label, column in sheet.cells.items():
         values = {str(value).strip().lower().removesuffix(".0") for value in column.dropna().unique()[:9]} - {""}
         if label not in sheet.columns.values() and values in _FLAGS:
@@ -227,12 +238,14 @@ def _warn_of_ignored_flags(sheet: Sheet) -> None:
 
 
 def _without_totals(sheet: Sheet) -> Sheet:
-    """A chart of returns often ends in a column or a row of sums."""
+    """A chart of returns often ends in a column or a row of sums, or in columns with nothing in them."""
     if not sheet.is_chart:
         return sheet
     months = sheet.cells[sheet.columns["ship_month"]]
-    rows = np.array([_plain(month) not in _TOTALS for month in months], bool)
-    labels = [label for label in sheet.cells if _plain(label) not in _TOTALS or label in sheet.columns.values()]
+    rows = np.array([not _TOTAL.search(_plain(month)) for month in months], bool)
+    labels = [label for label in sheet.cells if label in sheet.columns.values() or not _TOTAL.search(_plain(label))]
+    while _UNLABELLED.fullmatch(labels[-1]) and is_empty(sheet.cells[labels[-1]]).all():
+        labels.pop()
     return sheet._replace(cells=sheet.cells.loc[rows, labels])
 
 

@@ -55,7 +55,7 @@ def variable_names(plan: Plan) -> list[str]:
     if not nothing and not plan.model._free and not free:
         return list(names)
     choices = [
-        {axis.path: axis.values[min(k, len(axis.values) - 1)] for axis in others}
+        {axis.path: axis.value_at(min(k, len(axis.values) - 1)) for axis in others}
         for k in sorted({*range(min(max((len(axis.values) for axis in others), default=1), 50)), *free})
     ]
     for chosen in choices:
@@ -114,11 +114,7 @@ def _groups(plan: Plan) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
         axes = [axis for axis in plan.axes if axis.dimension == dimension and (axis.nan_is_none or not axis.is_numeric)]
         groups: dict[Any, tuple[list[int], dict[str, Any]]] = {}
         for k in range(size if axes else 0):
-            chosen = {
-                axis.path: None if axis.is_numeric else axis.values[k]
-                for axis in axes
-                if not axis.is_numeric or np.isnan(axis.values[k])
-            }
+            chosen = {axis.path: axis.value_at(k) for axis in axes if not axis.is_numeric or axis.is_empty_at(k)}
             key = tuple((path, value if isinstance(value, str | int) else id(value)) for path, value in chosen.items())
             groups.setdefault(key, ([], chosen))[0].append(k)
         by_dimension.append([(np.array(rows), chosen) for rows, chosen in groups.values()] or [(np.arange(size), {})])

@@ -38,6 +38,12 @@ class Axis(NamedTuple):
     def is_numeric(self) -> bool:
         return isinstance(self.values, np.ndarray)
 
+    def is_empty_at(self, index: int) -> bool:
+        return self.nan_is_none and isinstance(value := self.values[index], float | np.floating) and math.isnan(value)
+
+    def value_at(self, index: int) -> Any:
+        return None if self.is_empty_at(index) else self.values[index]
+
     def labels(self) -> Any:
         if self.is_numeric and self.values.ndim == 1:
             return self.values
@@ -206,6 +212,7 @@ def _read_axis(
         raise TypeError(f"the axis '{path}' must be a list of values, got {describe(values)}")
     if len(values) == 0:
         raise ValueError(f"the axis '{path}' has no values")
+    optional = getattr(rule, "optional", False)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -214,14 +221,14 @@ def _read_axis(
         items = values.tolist() if hasattr(values, "tolist") else list(values)
         for item in items if strict else ():
             rule.check_field(path, item)
-        return Axis(path, items, dimension)
+        return Axis(path, items, dimension, optional)
     if isinstance(rule, NumberLists) and array.ndim == 1:
         array = array[:, None]
     if array.ndim != 1 + isinstance(rule, NumberLists):
         raise ValueError(f"the axis '{path}' must be one-dimensional, got shape {array.shape}")
     if strict:
         rule.check(path, array)
-    return Axis(path, array, dimension, array.ndim == 1 and isinstance(rule, Numbers) and rule.optional)
+    return Axis(path, array, dimension, optional)
 
 
 def _check_complete(

@@ -90,6 +90,7 @@ class StoreSink:
         self._group = self._open()
         self.chunks = Chunks(plan.shape, tuple(self._group["value"].chunks))
         self.tallies = self._group["progress/tallies"][:]
+        self._add_variables(self._group, self.chunks)
 
     def write(self, number: int, chunk: Chunk) -> None:
         try:
@@ -133,11 +134,7 @@ class StoreSink:
         with draft_beside(self._path) as draft:
             marks = {"pywarr_store_format": STORE_FORMAT, **self._digests}
             group = self._zarr.create_group(draft, zarr_format=3, attributes=_attributes(self.plan) | marks)
-            layout = {"shape": self.plan.shape, "chunks": chunks.shape, "dimension_names": self.plan.dimensions}
-            for name in self._names:
-                blank = BLANKS.get(name, math.nan)
-                group.create_array(name, dtype=type(blank), fill_value=blank, **layout)
-            group.create_array("reason", dtype=str, fill_value="", **layout)
+            self._add_variables(group, chunks)
             for name, (dimension, labels) in self.plan.coordinates().items():
                 dtype = str if labels.dtype.kind == "U" else labels.dtype
                 group.create_array(name, shape=labels.shape, dtype=dtype, dimension_names=[dimension])[:] = labels
@@ -145,6 +142,13 @@ class StoreSink:
                 "tallies", shape=(count, 3), chunks=(1, 3), dtype="i8", fill_value=-1
             )
             draft.replace(self._path)
+
+    def _add_variables(self, group: Any, chunks: Chunks) -> None:
+        """Those that the store lacks."""
+        layout = {"shape": self.plan.shape, "chunks": chunks.shape, "dimension_names": self.plan.dimensions}
+        for name, blank in ({name: BLANKS.get(name, math.nan) for name in self._names} | {"reason": ""}).items():
+            if name not in group:
+                group.create_array(name, dtype=type(blank), fill_value=blank, **layout)
 
     def _open(self) -> Any:
         group = self._zarr.open_group(self._path, mode="r+") if (self._path / "zarr.json").is_file() else None
