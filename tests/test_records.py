@@ -79,6 +79,7 @@ def test_dated_histories_run_on_to_the_end_of_observation(tmp_path):
         ("days,hours\n1,24\n", "could each be the time"),
         ("a,b\n1,2\n", "no column holds the time"),
         ("", "empty"),
+        ("ship month,shipped,Feb\nJan,inf,3\n", "row 2: 'shipped' must be a whole number"),
     ],
 )
 def test_an_ambiguity_or_a_fault_is_named(tmp_path, text, message):
@@ -101,6 +102,11 @@ def test_beside_an_age_an_empty_failure_date_is_a_survivor(tmp_path):
     data = read(tmp_path, "hours,failure date\n120,2023-02-13\n900,\n800,n/a\n")
     assert data.failed.tolist() == [True, False, False]
     assert read(tmp_path, "hours,date\n120,2023-02-13\n900,\n").failed.all()
+    assert read(tmp_path, "hours,failure date\n120,\n900,\n").failed.all()
+
+
+def test_full_width_digits_are_numbers(tmp_path):
+    assert read(tmp_path, "time\n\uff11\uff12\n5\n").time.tolist() == [12, 5]
 
 
 def test_a_role_can_be_switched_off(tmp_path):

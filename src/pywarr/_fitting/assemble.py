@@ -139,7 +139,7 @@ def _from_returns_chart(sheet: Sheet, decimal: str | None, interval: bool) -> Fa
     )
     columns = [shipped, *(sheet.cells[label] for label in labels)]
     decimal = decimal or cells.decimal_mark(columns, sheet.delimiter)
-    counts = [np.nan_to_num(cells.numbers(column, decimal)) for column in columns]
+    counts = [np.nan_to_num(cells.numbers(column, decimal), posinf=-1, neginf=-1) for column in columns]
     for values, column in zip(counts, columns, strict=True):
         cells.refuse((values < 0) | (values % 1 != 0), column, "must be a whole number")
     if len(labels) < len(shipped):

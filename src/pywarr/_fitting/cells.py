@@ -79,7 +79,7 @@ def numbers(column: pandas.Series, decimal: str) -> FloatArray:
     values = np.full(len(column), np.nan)
     values[~is_text] = pandas.to_numeric(column[~is_text], errors="coerce").to_numpy(float, na_value=np.nan)
     text = column[is_text].astype("string")
-    if decimal == "." and not text.str.contains(r"[^\d.]").any():
+    if decimal == "." and not text.str.contains("[^0-9.]").any():
         plain = text
     else:
         grouping = "," if decimal == "." else "."

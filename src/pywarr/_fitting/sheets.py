@@ -212,9 +212,9 @@ def _from_workbook(content: bytes, chosen: Chosen, sheet: str | None) -> Sheet:
 
 
 def _dates_tell_failures(sheet: Sheet, chosen: Chosen) -> bool:
-    """A column that is only called "date" may date something else."""
+    """A column that is only called "date" may date something else, and one with no dates at all is unused."""
     label = sheet.columns.get("failure_date")
-    if label is None or sheet.columns.keys() & {"event", "censored"}:
+    if label is None or sheet.columns.keys() & {"event", "censored"} or is_empty(sheet.cells[label]).all():
         return False
     return "failure_date" in chosen or _plain(label) != "date" or "fail" in label.lower()
 
