@@ -21,7 +21,7 @@ def test_kijima(race, name, kind, target):
 def test_two_threads(race):
     process = kijimas(20_000, 1)
     ours = race("S5 on two threads", lambda: process.mean_count(3, threads=2), 20_000)
-    check(ours.result, ours.beside("one thread", lambda: process.mean_count(3, threads=1), 20_000, 1.8), 0)
+    check(ours.result, ours.beside_one_thread(lambda: process.mean_count(3, threads=1)), 0)
 
 
 @pytest.mark.parametrize("quantity", ["expected_cost", "profit"])

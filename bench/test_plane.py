@@ -33,7 +33,7 @@ def test_s7_policy_one(race):
 def test_two_threads(race):
     process, cover = pw.Renewal(life=pw.BetaStacy(**PAPER_BETA_STACY)), rectangles(1000)
     ours = race("S7 on two threads", lambda: process.mean_count(cover, threads=2), 1000)
-    check(ours.result, ours.beside("one thread", lambda: process.mean_count(cover, threads=1), 1000, 1.8), 0)
+    check(ours.result, ours.beside_one_thread(lambda: process.mean_count(cover, threads=1)), 0)
 
 
 @pytest.mark.parametrize("family", ["Weibull", "Normal"])

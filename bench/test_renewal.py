@@ -68,7 +68,7 @@ def test_s4_quasi_renewal(race, method, target):
 def test_two_threads(race):
     process = pw.Renewal(life=weibulls(150_000, (1.2, 4), (0.5, 5)))
     ours = race("S1 on two threads", lambda: process.mean_count(3, threads=2), 150_000)
-    check(ours.result, ours.beside("one thread", lambda: process.mean_count(3, threads=1), 150_000, 1.8), 0)
+    check(ours.result, ours.beside_one_thread(lambda: process.mean_count(3, threads=1)), 0)
 
 
 def test_ten_times_the_points(race):
