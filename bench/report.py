@@ -88,6 +88,7 @@ def nearness():
     counts, seconds = machine.arithmetic_instructions(TRACKED), machine.seconds_with("avx2", TRACKED)
     fastest = machine.seconds_with(pw.instruction_set(), TRACKED)
     peak = machine.core_limits("avx2")["fma"] / 4
+    assert all(counts[name] / seconds[name] < peak for name in TRACKED), "no kernel can beat the peak"
     rows = [
         [
             name,

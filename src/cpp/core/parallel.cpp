@@ -82,12 +82,14 @@ private:
     void work() {
         Team* const outer = std::exchange(current_team, this);
         guarded([&] {
-            std::size_t range = 1;
+            // One thread has no load to balance, and a shorter range could leave SIMD lanes empty.
+            const std::size_t shortest = threading_.threads <= 1 ? 64 : 1;
+            std::size_t range = shortest;
             for (std::size_t begin; (begin = next_.fetch_add(range)) < count_;) {
                 const auto before = Clock::now();
                 run_(begin, std::min(begin + range, count_));
                 const bool quick = Clock::now() - before < range_period;
-                range = std::min(quick ? 2 * range : (range + 1) / 2, longest_range());
+                range = std::clamp(quick ? 2 * range : (range + 1) / 2, shortest, longest_range());
                 poll();
             }
         });
