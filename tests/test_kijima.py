@@ -144,3 +144,11 @@ def test_kind_two_far_down_a_steep_left_tail(sigma, cover, q, rtol):
     """A second failure has a chance under 1e-18."""
     life = pw.Lognormal(sigma=sigma, scale=1)
     assert_close(pw.Kijima(life=life, q=q, kind=2).mean_count(cover, rtol=rtol), life.cdf(cover), rtol)
+
+
+@pytest.mark.parametrize("kind", [1, 2])
+def test_a_q_that_misses_one_by_a_rounding_is_minimal_repair(kind):
+    life, covers = pw.Weibull(shape=[[0.5], [4.96], [9]], scale=1), np.array([0.0094, 0.5, 1.3])
+    process = pw.Kijima(life=life, q=np.nextafter(1, 2), kind=kind)
+    for moment in (process.mean_count, process.count_variance):
+        assert_close(moment(covers, rtol=1e-11), life.cumulative_hazard(covers), 1e-11)

@@ -64,7 +64,8 @@ void virtual_age(Arguments& arguments, Times times, const Accuracy& accuracy, Re
     const Question question(arguments);
     const LifeSource source(arguments);
     const VirtualAgeRule rule(arguments);
-    const double q = rule.q, cover = latest(times);
+    // A grid of values often misses 1 by a rounding, which must not send it to the solver for explosions.
+    const double q = std::abs(rule.q - 1) <= 4 * epsilon ? 1 : rule.q, cover = latest(times);
     // The solvers' meshes reach past the oldest age: kind 2 follows each gap far beyond the cover.
     const double margin = q == 1 ? 1 : rule.kind_one ? std::max(q, 2.0) : q < 1 ? 20 : infinity;
     source.solve_by_hazard(margin * cover, rule.oldest_age(cover), accuracy, results,
